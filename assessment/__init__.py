@@ -1,0 +1,52 @@
+"""Bayesian fish stock assessment: a model, its fit, advice and a report."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from assessment.advice.decide import Advice, decide
+    from assessment.errors import InputError
+    from assessment.inference.fitting import fit
+    from assessment.inference.result import Fit
+    from assessment.inference.saving import load_fit, save_fit
+    from assessment.models.base import Model
+    from assessment.models.loading import production_model, read_model
+    from assessment.report.page import figures, write_report
+
+__all__ = [
+    "Advice",
+    "Fit",
+    "InputError",
+    "Model",
+    "decide",
+    "figures",
+    "fit",
+    "load_fit",
+    "production_model",
+    "read_model",
+    "save_fit",
+    "write_report",
+]
+
+# Imported on first use, so that `assess --help` loads no numerical library.
+_HOMES = {
+    "advice.decide": ("Advice", "decide"),
+    "errors": ("InputError",),
+    "inference.fitting": ("fit",),
+    "inference.result": ("Fit",),
+    "inference.saving": ("load_fit", "save_fit"),
+    "models.base": ("Model",),
+    "models.loading": ("production_model", "read_model"),
+    "report.page": ("figures", "write_report"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Quotas, projections and decision tables."""

@@ -1,0 +1,1 @@
+"""Plain maths, shared by the fit, the projection and the simulator."""

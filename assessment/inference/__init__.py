@@ -1,0 +1,1 @@
+"""Sampling, the mode, checks and saved fits, written once for every model."""

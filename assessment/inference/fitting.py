@@ -1,0 +1,116 @@
+"""Fitting a model: the mode, then NUTS until it has converged."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+import xarray as xr
+
+from assessment.arrays import Floats
+from assessment.errors import refusal
+from assessment.inference import checks
+from assessment.inference.density import Density, Target, compiled
+from assessment.inference.mode import find_mode
+from assessment.inference.result import DEFAULT_SEED, Fit, Run, current_versions
+from assessment.inputs.spec import Sampler
+from assessment.models.base import SAMPLE_DIMS, Check, Model
+from assessment.progress import stage
+
+_SEEDS = range(2**32)
+_MOST_TARGET_ACCEPT = 0.998
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    posterior: xr.Dataset
+    statistics: xr.Dataset
+    checks: list[Check]
+    run: Run
+
+
+def fit(
+    model: Model, *, seed: int = DEFAULT_SEED, mode_only: bool = False, progress: bool = False
+) -> Fit:
+    """Find the model's mode and, unless `mode_only`, sample its posterior.
+
+    A run that has not converged is repeated with more draws or smaller steps, up to
+    `sampler.extensions` times. Nothing is raised if the last one fails too: see `Fit.converged`.
+    """
+    if not isinstance(seed, Integral) or int(seed) not in _SEEDS:
+        raise refusal("seed", f"{seed!r} is not allowed", f"Give a whole number, 0 to {_SEEDS[-1]}")
+    seed = int(seed)
+    blueprint = model.blueprint()
+    compiled(blueprint, progress=progress)
+    with stage("Finding the mode", shown=progress):
+        mode = find_mode(blueprint)
+    at_mode = _quantities(model, mode.values, chains=1)
+    groups = {"mode": at_mode.isel(chain=0, draw=0, drop=True)}
+    rows = checks.mode_checks(mode)
+    runs: list[Run] = []
+    if mode_only:
+        rows += model.checks(at_mode)
+    else:
+        density, settings = Density(blueprint, Target.POSTERIOR), model.spec.sampler
+        while True:
+            sample = _sample(model, density, settings, seed, progress)
+            runs.append(sample.run)
+            if not sample.run.unmet or len(runs) > settings.extensions:
+                break
+            settings = _extended(settings, sample.run)
+        posterior = sample.posterior
+        rows = [*sample.checks, *rows, *model.checks(posterior)]
+        rows += checks.agreement_checks(model.headline(at_mode), model.headline(posterior))
+        groups |= {"posterior": posterior, "sample_stats": sample.statistics}
+        for name, group in model.observations(posterior, np.random.default_rng(seed)).items():
+            groups[name] = _numbered(group)
+    tree = xr.DataTree.from_dict(groups)
+    return Fit(model, seed, tree, tuple(rows), tuple(runs), current_versions())
+
+
+def _sample(
+    model: Model, density: Density, settings: Sampler, seed: int, progress: bool
+) -> _Sample:
+    from assessment.inference.sampling import run_chains  # nutpie is slow to import
+
+    name = (
+        f"Sampling {settings.chains} x {settings.draws} draws, acceptance {settings.target_accept}"
+    )
+    total = settings.chains * (settings.tune + settings.draws)
+    with stage(name, shown=progress, total=total) as advance:
+        chains = run_chains(density, settings, seed, advance)
+    values = density.values(chains.points.reshape(-1, density.size))
+    posterior = _quantities(model, values, settings.chains)
+    scalars = {str(name): found.to_numpy() for name, found in posterior.items() if found.ndim == 2}
+    rows = checks.mixing_checks(posterior.drop_vars(model.unmonitored, errors="ignore"))
+    rows += checks.trajectory_checks(chains.statistics, scalars)
+    statistics = {name: (SAMPLE_DIMS, found) for name, found in chains.statistics.items()}
+    run = Run(
+        draws=settings.draws,
+        tune=settings.tune,
+        target_accept=settings.target_accept,
+        divergences=int(chains.statistics["diverging"].sum()),
+        unmet=tuple(dict.fromkeys(row.check for row in rows if row.status != "pass")),
+    )
+    return _Sample(posterior, _numbered(xr.Dataset(statistics)), rows, run)
+
+
+def _extended(settings: Sampler, run: Run) -> Sampler:
+    """Smaller steps against divergences, and twice the length against everything else."""
+    changes: dict[str, float] = {}
+    if run.divergences:
+        smaller_steps = min(round(1 - (1 - settings.target_accept) / 4, 4), _MOST_TARGET_ACCEPT)
+        changes["target_accept"] = max(smaller_steps, settings.target_accept)
+    if run.unmet != ("divergences",):
+        changes |= {"draws": 2 * settings.draws, "tune": 2 * settings.tune}
+    return settings.model_copy(update=changes)
+
+
+def _quantities(model: Model, values: dict[str, Floats], chains: int) -> xr.Dataset:
+    by_chain = {name: found.reshape(chains, -1, *found.shape[1:]) for name, found in values.items()}
+    return _numbered(model.quantities(by_chain))
+
+
+def _numbered(group: xr.Dataset) -> xr.Dataset:
+    return group.assign_coords(
+        {d: np.arange(group.sizes[d]) for d in SAMPLE_DIMS if d in group.dims}
+    )

@@ -1,0 +1,111 @@
+"""Machine code for a model structure, kept on disk between runs.
+
+Importing PyMC, rewriting the graph and linking it take several times as long as sampling, even
+when pytensor's own cache is warm. The finished object code loads in milliseconds instead.
+"""
+
+import base64
+import json
+import os
+import sys
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import cache
+from hashlib import sha256
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import platformdirs
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+
+from assessment.errors import InputError
+from assessment.models.blueprint import Blueprint, source_digest
+from assessment.storage import write_files
+
+WEIGHTS = "density_weights"
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A compiled structure. `free` and `outputs` give dimensions, and `inputs` data types."""
+
+    free: dict[str, list[str]]
+    inputs: dict[str, str]
+    outputs: dict[str, list[str]]
+    density: str
+    store: str
+
+
+def cache_key(blueprint: Blueprint) -> str:
+    identity = (
+        blueprint.graph,
+        blueprint.structure,
+        source_digest("models", "dynamics", "inference/compiler.py", "inference/machine_code.py"),
+        _platform(),
+    )
+    return sha256(repr(identity).encode()).hexdigest()
+
+
+def read_cached(key: str) -> Compiled | None:
+    try:
+        checksum, _, body = (_folder() / key).read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    if checksum != _checksum(key, body):  # damaged machine code would crash the process
+        return None
+    return Compiled(**json.loads(body))
+
+
+def write_cached(key: str, compiled: Compiled) -> None:
+    body = json.dumps(asdict(compiled)).encode()
+    with suppress(InputError):  # without a writable cache, the next run compiles again
+        write_files(_folder(), {key: _checksum(key, body) + b"\n" + body})
+
+
+def object_code(function: Any) -> str:
+    """A numba C callback as text: its symbol, a space, and its object file."""
+    module = llvm.parse_assembly(function.inspect_llvm())
+    code = base64.b64encode(_target_machine().emit_object(module)).decode()
+    return f"{function.native_name} {code}"
+
+
+@dataclass(frozen=True)
+class Loaded:
+    address: int
+    engine: Any  # owns the code's memory
+
+
+@cache
+def load(code: str) -> Loaded:
+    symbol, _, encoded = code.partition(" ")
+    rtsys.initialize(cpu_target.target_context)  # registers numba's allocator with LLVM
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(base64.b64decode(encoded)))
+    engine.finalize_object()
+    return Loaded(engine.get_function_address(symbol), engine)
+
+
+def _target_machine() -> Any:
+    triple, processor, features = cpu_target.target_context.codegen().magic_tuple()
+    target = llvm.Target.from_triple(triple)
+    relocation = "static" if target.name.startswith("x86") else "default"  # as numba's own JIT
+    return target.create_target_machine(
+        processor, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+@cache
+def _platform() -> tuple[Any, ...]:
+    libraries = [version(name) for name in ("pymc", "pytensor", "numba", "llvmlite", "numpy")]
+    return (sys.version, *libraries, cpu_target.target_context.codegen().magic_tuple())
+
+
+def _folder() -> Path:
+    return Path(os.environ.get("ASSESSMENT_CACHE") or platformdirs.user_cache_dir("assessment"))
+
+
+def _checksum(key: str, body: bytes) -> bytes:
+    return sha256(key.encode() + body).hexdigest().encode()

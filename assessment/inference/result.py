@@ -1,0 +1,78 @@
+"""The result of a fit."""
+
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+
+import pandas as pd
+import xarray as xr
+
+from assessment.inference.estimates import estimates_table
+from assessment.models.base import SAMPLE_DIMS, Check, Model
+
+DEFAULT_SEED = 1
+_LIBRARIES = ("assessment", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run of the sampler. `unmet` names the convergence checks that it did not pass."""
+
+    draws: int
+    tune: int
+    target_accept: float
+    divergences: int
+    unmet: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model's mode and posterior, with their checks.
+
+    `tree` is an ArviZ DataTree, with the mode as the extra group `mode`.
+    """
+
+    model: Model
+    seed: int
+    tree: xr.DataTree
+    check_rows: tuple[Check, ...]
+    runs: tuple[Run, ...]
+    versions: Mapping[str, str]
+
+    def __repr__(self) -> str:
+        kind = "posterior and mode" if self.posterior is not None else "mode"
+        return f"<{kind} of {self.model.spec.title}{'' if self.converged else ', NOT converged'}>"
+
+    @property
+    def mode(self) -> xr.Dataset:
+        return self.tree["mode"].to_dataset()
+
+    @property
+    def posterior(self) -> xr.Dataset | None:
+        """The draws; None for a fit of the mode alone."""
+        return self.tree["posterior"].to_dataset() if "posterior" in self.tree else None
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The contents of estimates.csv."""
+        return estimates_table(self.mode, self.posterior)
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The contents of checks.csv."""
+        return pd.DataFrame(self.check_rows)
+
+    @property
+    def converged(self) -> bool:
+        """Whether no check failed. There may still be warnings."""
+        return all(row.status != "fail" for row in self.check_rows)
+
+
+def draws_or_mode(fit: Fit) -> xr.Dataset:
+    """The posterior, or else the mode as a single draw."""
+    return fit.mode.expand_dims(SAMPLE_DIMS) if fit.posterior is None else fit.posterior
+
+
+def current_versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}

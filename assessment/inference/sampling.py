@@ -1,0 +1,89 @@
+"""One run of NUTS."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import nutpie
+import pyarrow
+from nutpie.compile_pymc import CompiledPyMCModel
+
+from assessment.arrays import Floats
+from assessment.inference.density import Density
+from assessment.inputs.spec import Sampler
+
+_START_JITTER = 0.5
+# nutpie's names for the statistics that are kept, and ArviZ's.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "n_steps": "n_steps",
+    "depth": "tree_depth",
+    "step_size": "step_size",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """Unconstrained points and sampler statistics, by chain and draw."""
+
+    points: Floats
+    statistics: dict[str, np.ndarray]
+
+
+def run_chains(
+    density: Density, settings: Sampler, seed: int, on_progress: Callable[[int], None]
+) -> Chains:
+    # Not blocking, because nutpie would answer Ctrl-C by returning the unfinished chains.
+    running = nutpie.sample(
+        _for_nutpie(density),
+        chains=settings.chains,
+        draws=settings.draws,
+        tune=settings.tune,
+        target_accept=settings.target_accept,
+        seed=seed,
+        adaptation="low_rank",
+        progress_bar=False,
+        progress_callback=lambda chains: on_progress(sum(c.finished_draws for c in chains)),
+        return_raw_trace=True,
+        blocking=False,
+    )
+    try:
+        draws, statistics = running.wait().get_arrow_trace()
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+
+    def kept(batches: list, name: str) -> np.ndarray:
+        columns = [pyarrow.array(batch.column(name))[settings.tune :] for batch in batches]
+        flat = [column.flatten() if name == "point" else column for column in columns]
+        return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])
+
+    return Chains(
+        points=kept(draws, "point").reshape(settings.chains, settings.draws, density.size),
+        statistics={ours: kept(statistics, theirs) for theirs, ours in _STATISTICS.items()},
+    )
+
+
+def _for_nutpie(density: Density) -> CompiledPyMCModel:
+    def start(seed: int) -> Floats:
+        return np.random.default_rng(seed).uniform(-_START_JITTER, _START_JITTER, density.size)
+
+    shape = (density.size,)
+    return CompiledPyMCModel(
+        compiled_logp_func=density.function,
+        compiled_expand_func=density.store,
+        initial_point_func=start,
+        user_data=density.table,
+        n_expanded=density.size,
+        shape_info=(["point"], [slice(None)], [shape]),
+        _n_dim=density.size,
+        _shapes={"point": shape},
+        _coords={},
+        dims={},
+        shared_data={},
+        shared_var_keys={},
+        logp_func=density,  # keeps the data alive while the chains run
+        expand_func=None,
+    )

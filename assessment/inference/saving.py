@@ -1,0 +1,130 @@
+"""fit.nc: a fit with its spec and tables, as netCDF. Reading one runs no code."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from assessment.errors import InputError, refusal
+from assessment.inference.result import Fit, Run
+from assessment.inputs.spec_files import Draft
+from assessment.inputs.yearly import YearlyTable, stored_table
+from assessment.models.base import Check, Model
+from assessment.models.loading import changed, from_draft
+from assessment.storage import write_files
+
+FORMAT_VERSION = 1
+_TABLE_PREFIX = "table_"
+_ADVICE_KEYS: Any = {
+    "title": True,
+    "units": True,
+    "decision": True,
+    "rule": {"estimate", "surveys"},
+}
+
+
+def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write a fit to a netCDF file, whole or not at all."""
+    target = Path(path)
+    write_files(target.parent, {target.name: fit_bytes(fit)})
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    """Read a saved fit. It needs none of the files that it was made from."""
+    try:
+        tree = xr.load_datatree(path, engine="h5netcdf")
+        version = int(tree.attrs["format_version"])
+        if version > FORMAT_VERSION:
+            cause = f"this fit has format {version}, and this release reads up to {FORMAT_VERSION}"
+            raise refusal(path, cause, "Upgrade the package")
+        return _restored(tree, str(path))
+    except InputError:
+        raise
+    except FileNotFoundError as error:
+        raise refusal(
+            path, "there is no such file", "Correct the path, or run assess fit"
+        ) from error
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise refusal(
+            path,
+            f"this is not a saved fit, or it is damaged ({type(error).__name__}: {error})",
+            "Restore it from a copy, or run assess fit to replace it",
+        ) from error
+
+
+def fit_bytes(fit: Fit) -> bytes:
+    tree = fit.tree.copy()
+    for key, table in fit.model.tables.items():
+        tree[_TABLE_PREFIX + key] = xr.Dataset(
+            {"value": (("year", "column"), table.values)},
+            coords={"year": table.years, "column": list(table.columns)},
+            attrs={"notes": json.dumps(table.notes)},
+        )
+    tree.attrs = {
+        "format_version": FORMAT_VERSION,
+        "seed": fit.seed,
+        "spec": json.dumps(stored_spec(fit.model)),
+        "priors": json.dumps({found.label: found.written for found in fit.model.parameters}),
+        "checks": json.dumps([asdict(row) for row in fit.check_rows]),
+        "runs": json.dumps([asdict(run) for run in fit.runs]),
+        "versions": json.dumps(dict(fit.versions)),
+    }
+    return bytes(tree.to_netcdf(engine="h5netcdf"))
+
+
+def stored_spec(model: Model) -> dict[str, Any]:
+    """The spec with its layers merged and its settings' defaults written out."""
+    return model.spec.model_dump(mode="json", exclude_none=True)
+
+
+def with_changes(model: Model, changes: Mapping[str, Any], name: str) -> Model:
+    """A model with `--set` changes, on the tables that it already holds."""
+    return from_draft(changed(_draft(stored_spec(model), model.tables, name), changes))
+
+
+def fingerprint(model: Model) -> str:
+    """The same for two models exactly when one's fit serves the other."""
+    spec = model.spec.model_dump(mode="json", exclude=_ADVICE_KEYS)
+    for key, table in model.tables.items():
+        spec["data"][key] = [table.years.tolist(), table.columns, table.values.tolist()]
+    return sha256(json.dumps(spec, sort_keys=True).encode()).hexdigest()
+
+
+def _draft(spec: dict[str, Any], tables: Mapping[str, YearlyTable], name: str) -> Draft:
+    return Draft(name, spec | {"data": spec["data"] | dict(tables)})
+
+
+def _restored(tree: xr.DataTree, name: str) -> Fit:
+    stored = {key: json.loads(tree.attrs[key]) for key in ("spec", "checks", "runs", "versions")}
+    tables, groups = {}, {}
+    for group, node in tree.children.items():
+        key = group.removeprefix(_TABLE_PREFIX)
+        if key == group:
+            groups[group] = node.to_dataset()
+            continue
+        tables[key] = stored_table(
+            stored["spec"]["data"][key],
+            node["year"].to_numpy(),
+            [str(column) for column in node["column"].to_numpy()],
+            node["value"].to_numpy(),
+            json.loads(node.attrs["notes"]),
+        )
+    if "mode" not in groups or bool(stored["runs"]) != ("posterior" in groups):
+        raise KeyError("a group is missing")
+    # Without this, a table missing from the file would be looked for on disk.
+    missing = [key for key, named in stored["spec"]["data"].items() if isinstance(named, str)]
+    if set(missing) - set(tables) or "from" in stored["spec"].get("priors", {}):
+        raise KeyError("a table is missing")
+    return Fit(
+        model=from_draft(_draft(stored["spec"], tables, name)),
+        seed=int(tree.attrs["seed"]),
+        tree=xr.DataTree.from_dict(groups),
+        check_rows=tuple(Check(**row) for row in stored["checks"]),
+        runs=tuple(Run(**run | {"unmet": tuple(run["unmet"])}) for run in stored["runs"]),
+        versions=stored["versions"],
+    )

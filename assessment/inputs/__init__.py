@@ -1,0 +1,1 @@
+"""Specs, priors and tables, as users write them."""

@@ -1,0 +1,114 @@
+"""The sections that specs share, and validation with errors that name the fix."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from assessment.errors import InputError, refusal, suggestion
+from assessment.inputs.spec_files import Draft
+
+# Strict, so that `true` and "5" are refused instead of being read as numbers.
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Amount = Annotated[Number, Field(ge=0)]
+Count = Annotated[int, Field(strict=True)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Sampler(Section):
+    chains: Annotated[Count, Field(ge=2, le=64)] = 4
+    draws: Annotated[Count, Field(ge=10, le=100_000)] = 1000
+    tune: Annotated[Count, Field(ge=10, le=100_000)] = 400
+    target_accept: Annotated[Number, Field(gt=0, lt=1)] = 0.9
+    extensions: Annotated[Count, Field(ge=0, le=6)] = 3
+
+
+class Rule(Section):
+    lower: Amount = 0.4
+    upper: Amount = 0.8
+    estimate: Literal["median", "mode"] = "median"
+    surveys: tuple[str, ...] | None = None
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.lower > self.upper:
+            raise ValueError(f"lower ({self.lower:g}) is above upper ({self.upper:g})")
+        return self
+
+
+class Decision(Section):
+    years: Annotated[Count, Field(ge=1, le=200)] = 10
+    catches: tuple[Amount, ...] | None = None
+    harvest_rates: tuple[Annotated[Amount, Field(le=1)], ...] = ()
+    limit: Amount = 0.4
+    healthy: Amount = 0.8
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.limit > self.healthy:
+            raise ValueError(f"limit ({self.limit:g}) is above healthy ({self.healthy:g})")
+        for name, values in (("catches", self.catches), ("harvest_rates", self.harvest_rates)):
+            if values and len(set(values)) < len(values):
+                raise ValueError(f"a value is repeated in {name}")
+        return self
+
+
+class Spec(Section):
+    title: str = "Stock assessment"
+    model: str = "production"
+    units: str = "landings units"
+    sampler: Sampler = Sampler()
+
+
+class StockSpec(Spec):
+    rule: Rule = Rule()
+    decision: Decision = Decision()
+
+
+def validated[T: Spec](kind: type[T], tree: Mapping[str, Any], draft: Draft) -> T:
+    try:
+        return kind.model_validate(tree)
+    except ValidationError as error:
+        # A mistyped key also makes the right one go missing, so it is reported first.
+        problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise _explained(problem, kind, draft) from None
+
+
+def _explained(problem: Mapping[str, Any], kind: type[Spec], draft: Draft) -> InputError:
+    key = tuple(part for part in problem["loc"] if isinstance(part, str))
+    place = draft.place(*key)
+    match problem["type"]:
+        case "extra_forbidden":
+            return refusal(place, "this key is unknown", _nearest_key(kind, key))
+        case "missing":
+            return refusal(place, "this key is missing", "Add it to the spec")
+        case "value_error":
+            return refusal(place, str(problem["ctx"]["error"]), "Correct the values")
+        case "tuple_type":
+            fix = "Write a list, in square brackets"
+        case "model_type":
+            fix = f"Write a table, such as [{'.'.join(key)}] with its keys below it"
+        case _:
+            fix = problem["msg"].replace("Input should", "It should")
+    return refusal(place, f"{problem['input']!r} is not allowed here", fix)
+
+
+def _nearest_key(kind: type[Spec], key: tuple[str, ...]) -> str:
+    known = [*_known_keys(kind), ("extends",), ("without",), ("priors", "from")]
+    for other in known:
+        if other[-1] == key[-1] and other != key:
+            return f"It belongs at {'.'.join(other)}"
+    return suggestion(key[-1], [other[-1] for other in known if other[:-1] == key[:-1]])
+
+
+def _known_keys(section: type[BaseModel], above: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
+    keys = []
+    for name, field in section.model_fields.items():
+        keys.append((*above, name))
+        for inner in (field.annotation, *get_args(field.annotation)):
+            if isinstance(inner, type) and issubclass(inner, BaseModel):
+                keys += _known_keys(inner, (*above, name))
+    return keys

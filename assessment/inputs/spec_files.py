@@ -1,0 +1,190 @@
+"""Assembling one spec from its layers: `extends`, the file, `--set` and a prior set."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from assessment.errors import refusal, suggestion
+from assessment.inputs.text import read_text
+
+type Key = tuple[str, ...]
+type Tree = dict[str, Any]
+
+_DATA_SETTINGS = ("drop",)  # every other key of [data] names a table
+_BARE_WORD = re.compile(r"[^\s\"'\[\]{},=][^\"'\[\]{},=\n]*")
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A spec before validation, with the file that each key came from."""
+
+    name: str
+    tree: Tree = field(default_factory=dict)
+    origins: Mapping[Key, str] = field(default_factory=dict)
+    removed: Mapping[Key, str] = field(default_factory=dict)
+
+    def origin(self, *key: str) -> str:
+        for length in range(len(key), 0, -1):
+            if key[:length] in self.origins:
+                return self.origins[key[:length]]
+        return self.name
+
+    def place(self, *key: str) -> str:
+        return f"{self.origin(*key)}, key {'.'.join(key)}"
+
+    def under(self, layer: Mapping[str, Any], origin: str, folder: Path = Path()) -> "Draft":
+        """This draft with `layer` on top. The layer's paths are relative to `folder`."""
+        top = _with_paths(_copy(layer), folder)
+        if "extends" in top:
+            raise refusal(f"{origin}, key extends", "only a file can extend", "Move it to the spec")
+        removals = _removals(top.pop("without", []), f"{origin}, key without")
+        below = _copy(self.tree)
+        # A key that is not here yet may come from the prior set, which is loaded last.
+        removed = dict.fromkeys(removals, "") | {
+            key: f"{origin}, key without" for key in removals if not _remove(below, key)
+        }
+        origins = {**self.origins, **dict.fromkeys(_keys(top), origin)}
+        return Draft(self.name, _merge(below, top), origins, {**self.removed, **removed})
+
+    def with_prior_set(self) -> "Draft":
+        """The finished draft: the set named by `priors.from`, under the lines beside it."""
+        tree, prior_set = _copy(self.tree), Draft(self.name)
+        if isinstance(tree.get("priors"), dict) and "from" in tree["priors"]:
+            path, place = tree["priors"].pop("from"), self.place("priors", "from")
+            if not isinstance(path, Path):
+                raise refusal(place, f"{path!r} is not a path", "Name a TOML file, in quotes")
+            prior_set = prior_set.under({"priors": _read_toml(path, place)}, str(path))
+        for key, unmatched_at in self.removed.items():
+            if not _remove(prior_set.tree, key) and unmatched_at:
+                name = ".".join(key)
+                known = [".".join(other) for other in self.origins if len(other) == len(key)]
+                raise refusal(unmatched_at, f"{name} is not inherited", suggestion(name, known))
+        return Draft(self.name, _merge(prior_set.tree, tree), {**prior_set.origins, **self.origins})
+
+
+def read_draft(path: Path, extended_by: tuple[Path, ...] = ()) -> Draft:
+    named_by = f"{extended_by[-1]}, key extends" if extended_by else None
+    layer = _read_toml(path, named_by)
+    if path.resolve() in [child.resolve() for child in extended_by]:
+        chain = " -> ".join(map(str, (*extended_by, path)))
+        raise refusal(named_by, f"the specs extend each other in a cycle ({chain})", "Break it")
+    base = Draft(str(path))
+    if "extends" in layer:
+        parent = layer.pop("extends")
+        if not isinstance(parent, str):
+            raise refusal(f"{path}, key extends", f"{parent!r} is not a path", "Name one TOML file")
+        inherited = read_draft(_joined(path.parent, parent), (*extended_by, path))
+        base = Draft(str(path), inherited.tree, inherited.origins, inherited.removed)
+    return base.under(layer, str(path), path.parent)
+
+
+def parse_settings(settings: Iterable[str]) -> Tree:
+    """`KEY=VALUE` arguments as dotted keys and values. A bare word is taken as text."""
+    changes: Tree = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        try:
+            (value,) = tomllib.loads(f"value = {text}").values()
+        except ValueError:
+            value = text.strip()
+            if not (equals and _BARE_WORD.fullmatch(value)):
+                raise refusal(
+                    f"--set {setting}",
+                    "this is not KEY=VALUE with a TOML value",
+                    "Write, say, --set priors.u_msy.sd=0.02 or --set 'data.drop=[\"trap\"]'",
+                ) from None
+        changes.pop(key.strip(), None)  # a repeated key takes its last place in the order
+        changes[key.strip()] = value
+    return changes
+
+
+def nested(changes: Mapping[str, Any]) -> Tree:
+    """Dotted keys as one layer."""
+    layer: Tree = {}
+    for dotted, value in changes.items():
+        *parents, last = _split(dotted, "--set")
+        table = layer
+        for name in parents:
+            if not isinstance(table.get(name), dict):
+                table[name] = {}
+            table = table[name]
+        table.update(_merge(table, {last: _copy(value)}))
+    return layer
+
+
+def _read_toml(path: Path, named_by: str | None) -> Tree:
+    try:
+        return tomllib.loads(read_text(path, named_by))
+    except tomllib.TOMLDecodeError as error:
+        raise refusal(
+            path,
+            f"this is not valid TOML ({error})",
+            "Correct that line; text needs straight quotes, and paths forward slashes",
+        ) from error
+
+
+def _split(dotted: str, place: str) -> Key:
+    try:
+        return max(_keys(tomllib.loads(f"{dotted} = 0")), key=len)
+    except ValueError:
+        fix = "Write a dotted key such as priors.u_msy.sd, with double quotes around unusual names"
+        raise refusal(place, f"'{dotted}' is not a key", fix) from None
+
+
+def _removals(keys: Any, place: str) -> list[Key]:
+    if not isinstance(keys, list) or not all(isinstance(key, str) for key in keys):
+        raise refusal(place, "this is not a list of keys", 'Write, say, ["priors.total_sd"]')
+    return [_split(key, place) for key in keys]
+
+
+def _remove(tree: Any, key: Key) -> bool:
+    for name in key[:-1]:
+        tree = tree.get(name) if isinstance(tree, dict) else None
+    return isinstance(tree, dict) and tree.pop(key[-1], None) is not None
+
+
+def _merge(below: Tree, top: Tree) -> Tree:
+    merged = dict(below)
+    for key, value in top.items():
+        merges = (
+            isinstance(value, dict) and isinstance(below.get(key), dict) and "dist" not in value
+        )
+        merged[key] = _merge(below[key], value) if merges else value
+    return merged
+
+
+def _keys(tree: Tree, above: Key = ()) -> Iterator[Key]:
+    for name, value in tree.items():
+        yield (*above, name)
+        if isinstance(value, dict):
+            yield from _keys(value, (*above, name))
+
+
+def _copy(value: Any) -> Any:
+    """A copy in plain Python types, which later changes to the original cannot reach."""
+    if isinstance(value, Mapping):
+        return {str(key): _copy(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_copy(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _with_paths(layer: Tree, folder: Path) -> Tree:
+    data, priors = layer.get("data"), layer.get("priors")
+    entries = [(data, key) for key in data] if isinstance(data, dict) else []
+    entries += [(priors, "from")] if isinstance(priors, dict) else []
+    for table, key in entries:
+        if key not in _DATA_SETTINGS and isinstance(table.get(key), str | Path):
+            table[key] = _joined(folder, table[key])
+    return layer
+
+
+def _joined(folder: Path, path: str | Path) -> Path:
+    """`folder / path`, shortened unless a symbolic link would change its meaning."""
+    joined = folder / path
+    short = Path(os.path.normpath(joined))
+    return short if "\0" in str(path) or short.resolve() == joined.resolve() else joined

@@ -1,0 +1,174 @@
+"""Landings and indices, checked against each other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from assessment.arrays import Floats, Integers, read_only
+from assessment.errors import refusal, suggestion
+from assessment.inputs.tables import clean_name
+from assessment.inputs.yearly import YearlyTable
+
+_FEWEST_YEARS = 3
+_TOTAL_NAMES = {"total", "totals", "sum", "all"}
+
+
+@dataclass(frozen=True, eq=False)
+class StockData:
+    """Series on the years of the landings. `indices` and `index_se` are year by index."""
+
+    years: Integers
+    fleets: tuple[str, ...]
+    landings: Floats
+    index_names: tuple[str, ...]
+    indices: Floats
+    index_se: Floats
+    notes: tuple[str, ...]
+
+    @property
+    def observed(self) -> tuple[Integers, Integers]:
+        """The year's position and the index's position for each observation, index by index."""
+        index, year = np.nonzero(~np.isnan(self.indices.T))
+        return year, index
+
+
+def stock_data(
+    tables: Mapping[str, YearlyTable], drop: Sequence[str], drop_place: str
+) -> StockData:
+    landings = tables["landings"]
+    _check_landings(landings)
+    indices = _kept_indices(tables["indices"], [clean_name(name) for name in drop], drop_place)
+    _check_indices(indices, landings.years)
+    notes = [note for table in tables.values() for note in table.notes]
+    notes += [f"The index '{name}' is left out by data.drop." for name in drop]
+    values = indices.on_years(landings.years)
+    for name, count in zip(indices.columns, np.isfinite(values).sum(axis=0), strict=True):
+        if count == 1:
+            notes.append(f"The index '{name}' has one value, so it shows no trend.")
+    errors = np.zeros_like(values)
+    if "index_se" in tables:
+        given = tables["index_se"]
+        errors = np.nan_to_num(_standard_errors(given, indices).on_years(landings.years))
+        errors[np.isnan(values)] = 0
+        notes += _notes_on_errors(given, indices, tables["indices"].columns)
+    return StockData(
+        years=landings.years,
+        fleets=landings.columns,
+        landings=read_only(landings.values.sum(axis=1)),
+        index_names=indices.columns,
+        indices=read_only(values),
+        index_se=read_only(errors),
+        notes=tuple(notes),
+    )
+
+
+def _check_landings(table: YearlyTable) -> None:
+    for gap in np.flatnonzero(np.diff(table.years) > 1)[:1]:
+        before, after = table.years[gap : gap + 2]
+        raise refusal(
+            f"{table.source}, {table.row_places[gap + 1]}",
+            f"the year {before + 1} is missing ({after} follows {before})",
+            "Give every year a row, with 0 where nothing was landed",
+        )
+    table.refuse_where(
+        np.isnan(table.values),
+        "the catch is missing",
+        "Write 0 if nothing was landed, and otherwise your best estimate",
+    )
+    table.refuse_where(
+        table.values < 0,
+        "the catch is {value}, but it cannot be negative",
+        "Correct it; if it is a code for 'unknown', write your best estimate",
+    )
+    if len(table.years) < _FEWEST_YEARS or not table.values.any():
+        raise refusal(
+            table.source,
+            "there are too few landings to assess a stock",
+            f"Give at least {_FEWEST_YEARS} years, not all of them zero",
+        )
+    _refuse_total_column(table)
+
+
+def _refuse_total_column(table: YearlyTable) -> None:
+    """The columns are summed, so a column of totals would double the catch."""
+    for position, name in enumerate(table.columns):
+        others = np.delete(table.values, position, axis=1)
+        named_total = name.lower() in _TOTAL_NAMES and others.size > 0
+        adds_up = others.any(axis=0).sum() > 1 and np.allclose(
+            table.values[:, position], others.sum(axis=1), rtol=0.01, atol=0
+        )
+        if named_total or adds_up:
+            raise refusal(
+                f"{table.source}, column '{name}'",
+                "this looks like the total of the other columns, and would be counted twice",
+                "Keep either the total or the fleets",
+            )
+
+
+def _kept_indices(table: YearlyTable, drop: Sequence[str], drop_place: str) -> YearlyTable:
+    for name in drop:
+        if name not in table.columns:
+            cause = f"'{name}' is not an index in {table.source}, and landings cannot be dropped"
+            raise refusal(drop_place, cause, suggestion(name, table.columns))
+    kept = [name for name in table.columns if name not in drop]
+    if not kept:
+        raise refusal(drop_place, "every index is dropped", "Keep at least one")
+    return table.select(kept)
+
+
+def _check_indices(table: YearlyTable, years: Integers) -> None:
+    table.refuse_where(
+        table.values <= 0,
+        "the index is {value}, but a lognormal index must be above zero",
+        "If there was no survey, leave the cell blank",
+    )
+    has_value = ~np.isnan(table.values)
+    table.refuse_where(
+        has_value & ~np.isin(table.years, years)[:, None],
+        f"the landings run from {years[0]} to {years[-1]}, and this value lies outside them",
+        "Add that year's landings (an estimate, if the year is not over), or remove the value",
+    )
+    for empty in np.flatnonzero(~has_value.any(axis=0))[:1]:
+        raise refusal(
+            f"{table.source}, column '{table.columns[empty]}'",
+            "the index has no values",
+            "Remove the column, or name it in data.drop",
+        )
+
+
+def _standard_errors(given: YearlyTable, indices: YearlyTable) -> YearlyTable:
+    for name in indices.columns:
+        if name not in given.columns:
+            raise refusal(
+                given.source,
+                f"there is no column for the index '{name}'",
+                "Add it, with 0 in each year if that index has no standard errors",
+            )
+    errors = given.select(indices.columns)
+    errors.refuse_where(
+        errors.values < 0,
+        "the standard error is {value}, but it cannot be negative",
+        "Give the standard error of the log of the index",
+    )
+    indices.refuse_where(
+        ~np.isnan(indices.values) & np.isnan(errors.on_years(indices.years)),
+        f"this value has no standard error in {given.source}",
+        "Add it there, or write 0 for none",
+    )
+    return errors
+
+
+def _notes_on_errors(given: YearlyTable, used: YearlyTable, known: Sequence[str]) -> list[str]:
+    notes = ["index_se is read as the standard error of the log of each index (about its CV)."]
+    notes += [
+        f"The index_se column '{name}' matches no index, and is ignored."
+        for name in given.columns
+        if name not in known
+    ]
+    unmatched = ~np.isnan(given.select(used.columns).values) & np.isnan(used.on_years(given.years))
+    for name, rows in zip(used.columns, unmatched.T, strict=True):
+        if rows.any():
+            years = ", ".join(map(str, given.years[rows]))
+            notes.append(f"index_se for '{name}' is ignored in years with no index: {years}.")
+    return notes

@@ -1,0 +1,1 @@
+"""Model objects: a spec and its tables, ready to become a PyMC model."""

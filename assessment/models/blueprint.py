@@ -1,0 +1,54 @@
+"""A PyMC model described without PyMC: a structure, which is compiled, and data, which is not."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from hashlib import sha256
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+STATE_JACOBIAN = "state_jacobian"  # the Potential that a change of the states' coordinates adds
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """What a graph is built from.
+
+    The module `graph` has a function `add_variables(structure, data)`, where `data` holds
+    `pm.Data` alone. No number of the user's can therefore end up inside compiled code, and code
+    compiled for one blueprint serves any other with the same `graph` and `structure`.
+
+    Every free variable has named dimensions, and is at a sensible starting value where its
+    unconstrained value is zero.
+    """
+
+    graph: str
+    structure: Hashable
+    data: Mapping[str, np.ndarray]
+    coords: Mapping[str, Sequence[Any]]
+    integrated: tuple[str, ...] = ()  # the variables that the mode integrates out
+
+    def build(self) -> "pm.Model":
+        import pymc as pm
+
+        with pm.Model(coords=self.coords) as model:
+            data = {name: pm.Data(name, values) for name, values in self.data.items()}
+            import_module(self.graph).add_variables(self.structure, data)
+        return model
+
+
+@cache
+def source_digest(*parts: str) -> str:
+    """A hash of these folders or files of the package, for the keys of compiled code."""
+    package = Path(__file__).parents[1]
+    digest = sha256()
+    for part in parts:
+        for path in sorted((package / part).rglob("*.py")) or [package / part]:
+            digest.update(path.read_bytes())
+    return digest.hexdigest()

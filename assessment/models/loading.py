@@ -1,0 +1,98 @@
+"""From a spec, in a file or in memory, to its model."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from assessment.errors import refusal, suggestion
+from assessment.inputs.spec import validated
+from assessment.inputs.spec_files import Draft, nested, read_draft
+from assessment.inputs.tables import read_table
+from assessment.inputs.yearly import YearlyTable, yearly_table
+from assessment.models.base import Model
+from assessment.models.production.model import Production
+
+MODELS: dict[str, type[Model]] = {"production": Production}
+
+
+def read_model(spec: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Model:
+    """Read and check a spec file and its tables.
+
+    `changes` maps dotted keys to values, as `--set` does: `{"priors.u_msy.sd": 0.02}`.
+    """
+    path = Path(spec)
+    return from_draft(changed(read_draft(path), changes), path.parent)
+
+
+def production_model(
+    landings: pd.DataFrame,
+    indices: pd.DataFrame,
+    index_se: pd.DataFrame | None = None,
+    *,
+    title: str | None = None,
+    units: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    rule: Mapping[str, Any] | None = None,
+    decision: Mapping[str, Any] | None = None,
+    sampler: Mapping[str, Any] | None = None,
+) -> Model:
+    """A surplus production model, from tables with `year` as a column or as the index.
+
+    Each keyword takes what the spec key or section of that name takes.
+    """
+    data = {"landings": landings, "indices": indices, "index_se": index_se}
+    spec = {
+        "model": "production",
+        "title": title,
+        "units": units,
+        "data": {key: table for key, table in data.items() if table is not None},
+        "options": options,
+        "priors": priors,
+        "rule": rule,
+        "decision": decision,
+        "sampler": sampler,
+    }
+    given = {key: value for key, value in spec.items() if value is not None}
+    return from_draft(Draft("production_model()").under(given, "production_model()"))
+
+
+def changed(draft: Draft, changes: Mapping[str, Any] | None) -> Draft:
+    return draft.under(nested(changes), "--set") if changes else draft
+
+
+def from_draft(draft: Draft, folder: Path = Path()) -> Model:
+    """Under [data], the draft may hold paths, DataFrames, or tables that were read before."""
+    draft = draft.with_prior_set()
+    name = draft.tree.get("model", "production")
+    if not isinstance(name, str) or name not in MODELS:
+        raise refusal(draft.place("model"), f"{name!r} is unknown", suggestion(str(name), MODELS))
+    tree = dict(draft.tree)
+    sources = {}
+    if isinstance(tree.get("data"), dict):
+        kinds = Path | pd.DataFrame | YearlyTable
+        sources = {key: value for key, value in tree["data"].items() if isinstance(value, kinds)}
+        tree["data"] = tree["data"] | {key: _label(value, folder) for key, value in sources.items()}
+    spec = validated(MODELS[name].spec_type, tree, draft)
+    tables = {
+        key: source
+        if isinstance(source, YearlyTable)
+        else yearly_table(read_table(source, draft.place("data", key)))
+        for key, source in sources.items()
+    }
+    return MODELS[name].create(spec, tables, draft)
+
+
+def _label(source: Path | pd.DataFrame | YearlyTable, folder: Path) -> str:
+    """How the stored spec names a table: from the spec's folder, wherever that is."""
+    if isinstance(source, pd.DataFrame):
+        return "DataFrame"
+    if isinstance(source, YearlyTable):
+        return source.source
+    with suppress(ValueError):  # on another drive
+        source = Path(os.path.relpath(source, folder))
+    return source.as_posix()

@@ -1,0 +1,97 @@
+"""A model's parameters, and how their priors enter a blueprint."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from assessment.inputs.distributions import Distribution
+from assessment.inputs.priors import WrittenPrior
+
+PRIOR_ROWS = ("a", "b", "lower", "upper", "span_lower", "span_upper", "log_mass", "origin")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter and its prior, in the user's units. `group` is its index, if it has one."""
+
+    name: str
+    group: str | None
+    written: WrittenPrior
+    prior: Distribution
+    is_default: bool
+
+    @property
+    def label(self) -> str:
+        return self.name if self.group is None else f"{self.name}[{self.group}]"
+
+
+@dataclass(frozen=True, order=True)
+class PriorForm:
+    """The part of a prior that is compiled. All its numbers are data."""
+
+    family: str
+    has_upper: bool
+
+
+@dataclass(frozen=True)
+class Block:
+    """Parameters of one name. Those that share a form become one vector variable."""
+
+    name: str
+    forms: tuple[PriorForm, ...]
+    dim: str | None = None
+
+    def part(self, number: int) -> tuple[str, str | None]:
+        """The variable's name and dimension for one of the forms."""
+        if len(self.forms) == 1:
+            return self.name, self.dim
+        return f"{self.name}_{number}", f"{self.name}_{number}_{self.dim}"
+
+
+def prior_form(prior: Distribution) -> PriorForm:
+    return PriorForm(prior.family, math.isfinite(prior.upper))
+
+
+def prior_rows(prior: Distribution, start: float) -> np.ndarray:
+    """A prior's numbers, as `PRIOR_ROWS`. The origin is `start` on the unconstrained scale."""
+    if prior.is_fixed:
+        return np.array([prior.a])
+    origin = math.log(start - prior.lower)
+    if math.isfinite(prior.upper):
+        origin -= math.log(prior.upper - start)
+    numbers = [getattr(prior, row) for row in PRIOR_ROWS[:-2]]
+    return np.array([*numbers, math.log(prior.mass) if prior.is_proper else 0, origin])
+
+
+def scalar_block(
+    name: str, prior: Distribution, start: float, data: dict[str, np.ndarray]
+) -> Block:
+    """Put one parameter's numbers into `data`."""
+    data[f"{name}_prior"] = prior_rows(prior, start)
+    return Block(name, (prior_form(prior),))
+
+
+def vector_block(
+    name: str,
+    dim: str,
+    priors: Sequence[Distribution],
+    starts: Sequence[float],
+    data: dict[str, np.ndarray],
+    coords: dict[str, list],
+) -> Block:
+    """Put the numbers of a parameter for each label of `dim` into `data` and `coords`."""
+    forms = [prior_form(prior) for prior in priors]
+    block = Block(name, tuple(sorted(set(forms))), dim)
+    order = []
+    for number, form in enumerate(block.forms):
+        members = [at for at, other in enumerate(forms) if other == form]
+        part, part_dim = block.part(number)
+        rows = [prior_rows(priors[at], starts[at]) for at in members]
+        data[f"{part}_prior"] = np.column_stack(rows)
+        coords[str(part_dim)] = [coords[dim][at] for at in members]
+        order += members
+    if len(block.forms) > 1:
+        data[f"{name}_order"] = np.argsort(order)
+    return block

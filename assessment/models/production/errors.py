@@ -1,0 +1,24 @@
+"""How the error parameters become standard deviations, in numpy or in pytensor."""
+
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+
+def error_sds(values: Mapping[str, Any], xp: ModuleType = np) -> tuple[Any, Any]:
+    """The process sd, and the estimated part of the observation sd."""
+    if "total_sd" in values:
+        total, share = values["total_sd"], values["observation_share"]
+        return total * xp.sqrt(1 - share), total * xp.sqrt(share)
+    process, index = (
+        values[f"{kind}_sd"] if f"{kind}_sd" in values else xp.sqrt(values[f"{kind}_variance"])
+        for kind in ("process", "index")
+    )
+    return process, index
+
+
+def observation_sd(known_variance: Any, index_sd: Any) -> Any:
+    """`known_variance` is that of the given standard error plus that of the floor."""
+    return (known_variance + index_sd**2) ** 0.5

@@ -1,0 +1,82 @@
+"""The production model as a PyMC graph.
+
+Biomass and catch are in units of the largest catch, and each index in units of its geometric
+mean; variables on those scales end in `_scaled`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from assessment.dynamics import production, production_kernels
+from assessment.models.blueprint import STATE_JACOBIAN
+from assessment.models.kernel_op import Kernel
+from assessment.models.parameters import PRIOR_ROWS
+from assessment.models.prior_variables import add_block, log_prior
+from assessment.models.production.errors import error_sds, observation_sd
+from assessment.models.production.guide import guided_states
+from assessment.models.production.structure import Structure
+
+_shape_for_peak = Kernel(
+    production_kernels.shape_for_peak, 1, production_kernels.shape_for_peak_adjoint, 1
+)
+
+
+def add_variables(structure: Structure, data: Mapping[str, Any]) -> None:
+    values = {
+        block.name.removesuffix("_scaled"): add_block(block, data) for block in structure.blocks
+    }
+    if "m" not in values:
+        values["m"] = pm.Deterministic("m", _shape_for_peak(values["b_msy_over_b0"][None])[0])
+    b0, r = production.size_and_rate(values, values["m"], pt)
+    # The data fix q B0 far better than q, so that product is what the sampler moves.
+    catchability = add_block(structure.catchability, data, shift=data["log_b0_start"] - pt.log(b0))
+    log_unfished_index = pt.log(catchability) + pt.log(b0)
+
+    catch = data["landings_scaled"]
+    if structure.has_catch_error:
+        error = pm.Normal("catch_error", dims="landings_year")
+        catch = pm.Deterministic(
+            "catch_scaled", catch * pt.exp(data["catch_sd"] * error), dims="landings_year"
+        )
+
+    process_sd, index_sd = error_sds(values, pt)
+    year, index = data["observed_year"], data["observed_index"]
+    sd = observation_sd(data["known_variance"], index_sd[index] if index_sd.ndim else index_sd)
+
+    state = pm.Flat("state", dims="state_year")
+    cliff = production.log_overshoot(r, values["m"], pt) - process_sd * state[0]
+    start = pt.log(add_block(structure.initial_depletion, data, cliff=cliff))
+    path, log_jacobian = guided_states(
+        state,
+        stock=(start, r, values["m"]),
+        catch=catch / b0,
+        process_sd=process_sd,
+        log_unfished_index=log_unfished_index,
+        observation_sd=sd,
+        first_is_random=structure.first_is_random,
+        data=data,
+    )
+    log_depletion = pm.Deterministic("log_depletion", path, dims="landings_year")
+    pm.Potential(STATE_JACOBIAN, log_jacobian)
+
+    predicted = production.next_log_depletion(log_depletion, catch / b0, r, values["m"], pt)
+    process_error = log_depletion[1:] - predicted[:-1]
+    if structure.first_is_random:
+        process_error = pt.concatenate([log_depletion[:1] - start, process_error])
+    pm.Potential("process", pm.logp(pm.Normal.dist(0, process_sd), process_error).sum())
+
+    if structure.depletion_prior is not None:
+        rows = (data["depletion_prior"][at] for at in range(len(PRIOR_ROWS)))
+        depletion = pt.exp(log_depletion[data["depletion_year"]])
+        pm.Potential("depletion_in_year", log_prior(structure.depletion_prior, depletion, *rows))
+
+    pm.Normal(
+        "log_index_scaled",
+        log_unfished_index[index] + log_depletion[year],
+        sd,
+        observed=data["observed_log_index"],
+        dims="observation",
+    )

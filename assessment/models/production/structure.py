@@ -1,0 +1,130 @@
+"""The production model's blueprint: what is compiled, and the arrays that fill it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from assessment.arrays import Floats
+from assessment.inputs.distributions import Distribution
+from assessment.models.blueprint import Blueprint
+from assessment.models.parameters import Block, prior_rows, scalar_block, vector_block
+from assessment.models.production.priors import BY_INDEX
+from assessment.models.production.scaled import Scaled
+
+# Spreads of the random walk that gives the rough path. They affect speed, never the posterior.
+_ROUGH_STEP_SD = 0.1
+_ROUGH_INDEX_SD = 0.25
+
+
+@dataclass(frozen=True)
+class Structure:
+    blocks: tuple[Block, ...]
+    catchability: Block
+    initial_depletion: Block
+    first_is_random: bool
+    has_catch_error: bool
+    depletion_prior: str | None
+
+
+def blueprint(scaled: Scaled) -> Blueprint:
+    stock, options = scaled.data, scaled.options
+    year, index = stock.observed
+    first_is_random = not scaled.priors["initial_depletion"][0].is_fixed
+    coords: dict[str, list] = {
+        "landings_year": stock.years.tolist(),
+        "state_year": stock.years.tolist()[0 if first_is_random else 1 :],
+        "index": list(stock.index_names),
+        "observation": list(range(len(year))),
+    }
+    starts, b0_start = scaled.starting_values()
+    data: dict[str, np.ndarray] = {
+        "landings_scaled": scaled.landings,
+        "observed_year": year,
+        "observed_index": index,
+        "observed_log_index": scaled.log_indices[year, index],
+        "known_variance": known_variance(scaled)[year, index],
+        "catch_sd": np.array(math.sqrt(math.log1p(options.catch_cv**2))),
+        "log_b0_start": np.log(b0_start),
+        **_depletion_arrays(scaled),
+    }
+    data |= _rough_path_arrays(scaled.log_indices, data["prior_precision"], data["prior_pull"])
+    blocks = _blocks(scaled, starts, data, coords)
+    depletion = scaled.priors.get("depletion")
+    structure = Structure(
+        catchability=blocks.pop("catchability"),
+        initial_depletion=blocks.pop("initial_depletion"),
+        blocks=tuple(blocks.values()),
+        first_is_random=first_is_random,
+        has_catch_error=options.catch_cv > 0,
+        depletion_prior=depletion[0].family if depletion else None,
+    )
+    integrated = ("state",) if integrates_states(scaled) else ()
+    return Blueprint("assessment.models.production.graph", structure, data, coords, integrated)
+
+
+def known_variance(scaled: Scaled) -> Floats:
+    return scaled.data.index_se**2 + (scaled.options.index_sd_floor or 0) ** 2
+
+
+def integrates_states(scaled: Scaled) -> bool:
+    """Whether the process sd can shrink on its own, which would ruin a joint mode."""
+    share = scaled.priors.get("observation_share")
+    return share is None or not share[0].is_fixed
+
+
+def _blocks(
+    scaled: Scaled, starts: dict[str, list[float]], data: dict, coords: dict[str, list]
+) -> dict[str, Block]:
+    priors = {name: found for name, found in scaled.priors.items() if name != "depletion"}
+    peak = priors.get("b_msy_over_b0")
+    if peak is None or peak[0].is_fixed:
+        # With m as data, the three shapes share their compiled code.
+        m = float(scaled.shape(np.array(peak[0].a) if peak else None))
+        priors.pop("b_msy_over_b0", None)
+        priors["m"], starts = [Distribution("fixed", m)], starts | {"m": [m]}
+    blocks = {}
+    for name, found in priors.items():
+        variable = f"{name}_scaled" if name in ("msy", "b0", "catchability") else name
+        if name in BY_INDEX:
+            blocks[name] = vector_block(variable, "index", found, starts[name], data, coords)
+        else:
+            blocks[name] = scalar_block(variable, found[0], starts[name][0], data)
+    return blocks
+
+
+def _depletion_arrays(scaled: Scaled) -> dict[str, np.ndarray]:
+    """A prior on one year's depletion: its numbers, its bounds, and its pull on the guide."""
+    count = len(scaled.data.years)
+    arrays: dict[str, np.ndarray] = {
+        "prior_precision": np.zeros(count),
+        "prior_pull": np.zeros(count),
+        "state_lower": np.full(count, -np.inf),
+        "state_upper": np.full(count, np.inf),
+    }
+    if scaled.options.depletion_year is None:
+        return arrays
+    (prior,) = scaled.priors["depletion"]
+    at = scaled.options.depletion_year - scaled.data.years[0]
+    low, centre, high = np.log(prior.quantile([0.16, 0.5, 0.84]))
+    arrays["prior_precision"][at] = (2 / (high - low)) ** 2
+    arrays["prior_pull"][at] = arrays["prior_precision"][at] * centre
+    arrays["state_lower"][at] = math.log(prior.lower) if prior.lower else -np.inf
+    arrays["state_upper"][at] = math.log(prior.upper)
+    rows = prior_rows(prior, math.exp(centre))
+    return arrays | {"depletion_prior": rows, "depletion_year": np.array(at)}
+
+
+def _rough_path_arrays(log_indices: Floats, precision: Floats, pull: Floats) -> dict[str, Floats]:
+    """A random walk smoothed through the indices, as a linear function of their levels.
+
+    The guide linearises the dynamics along this path, which can never collapse.
+    """
+    weight = ~np.isnan(log_indices) / _ROUGH_INDEX_SD**2
+    steps = (np.eye(len(weight)) - np.eye(len(weight), k=-1)) / _ROUGH_STEP_SD
+    covariance = np.linalg.inv(steps.T @ steps + np.diag(weight.sum(axis=1) + precision))
+    return {
+        "rough_path": covariance @ ((weight * np.nan_to_num(log_indices)).sum(axis=1) + pull),
+        "rough_by_start": covariance[:, 0] / _ROUGH_STEP_SD**2,
+        "rough_by_index": covariance @ weight,
+    }

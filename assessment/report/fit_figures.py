@@ -1,0 +1,115 @@
+"""Figures of how well the model fits, and of what the data added to the priors."""
+
+from typing import cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from assessment.arrays import Floats
+from assessment.inference.result import Fit, draws_or_mode
+from assessment.models.base import flat
+from assessment.models.parameters import Parameter
+from assessment.models.production.model import Production
+from assessment.report import style
+
+_UNITS = {
+    "msy": "{units} a year",
+    "b0": "{units}",
+    "u_msy": "share of biomass a year",
+    "r": "per year",
+    "catchability": "index units per {units}",
+    "total_sd": "sd of logs",
+    "process_sd": "sd of logs",
+    "index_sd": "sd of logs",
+    "process_variance": "variance of logs",
+    "index_variance": "variance of logs",
+}
+_WIDE = 100  # a span of this factor or more is drawn on a log axis
+
+
+def index_fits(fit: Fit) -> Figure:
+    model, draws = cast(Production, fit.model), draws_or_mode(fit)
+    data = model.data
+    year, index = data.observed
+    expected, sd = (found.reshape(-1, len(year)) for found in model.index_fit(draws))
+    residuals = np.median((np.log(data.indices[year, index]) - expected) / sd, axis=0)
+    figure, axes = style.panels(2 * len(data.index_names), 2, 2.2)
+    for column, name in enumerate(data.index_names):
+        own, fitted, errors = index == column, axes[2 * column], axes[2 * column + 1]
+        years = data.years[year[own]]
+        span = {"year": slice(years[0], years[-1]), "index": name}
+        within, at_mode = draws.sel(span), fit.mode.sel(span)
+        if fit.posterior is not None:
+            predicted = flat(fit.tree["posterior_predictive"].to_dataset()["log_index"])[:, own]
+            band = np.exp(np.quantile(predicted, [0.025, 0.975], axis=0))
+            label = "95% predictive band"
+            fitted.vlines(years, *band, color="#d5d5d5", lw=4, zorder=0, label=label)
+        curve = flat(within["biomass"]) * flat(within["catchability"])[:, None]
+        style.fan(fitted, within["year"].to_numpy(), curve)
+        curve = (at_mode["biomass"] * at_mode["catchability"]).to_numpy()
+        style.mode_line(fitted, within["year"].to_numpy(), curve)
+        observed = data.indices[year[own], column]
+        fitted.plot(years, observed, "o", color=style.DATA, ms=3.5, label="Observed")
+        fitted.set(ylabel="Index (its own unit)", ylim=(0, None))
+        style.title(fitted, name)
+        _residuals(errors, years, residuals[own])
+        style.title(errors, f"{name}: residuals")
+        for panel in (fitted, errors):
+            style.year_axis(panel, years[0] - 1, years[-1] + 1)
+    style.legend(figure)
+    return figure
+
+
+def prior_and_posterior(fit: Fit) -> Figure | None:
+    """A panel for each estimated parameter with a proper prior; None if there is none."""
+    shown = [p for p in fit.model.parameters if p.prior.is_proper and not p.prior.is_fixed]
+    if not shown:
+        return None
+    figure, axes = style.panels(len(shown), 3, 2.1)
+    for panel, parameter in zip(axes, shown, strict=True):
+        where: dict[str, object] = {} if parameter.group is None else {"index": parameter.group}
+        if parameter.name == "depletion":
+            where["year"] = cast(Production, fit.model).spec.options.depletion_year
+        draws = flat(draws_or_mode(fit)[parameter.name].sel(where))
+        _compare(panel, parameter, draws, fit.mode[parameter.name].sel(where).item())
+        unit = _UNITS.get(parameter.name, "ratio").replace("{units}", fit.model.spec.units)
+        panel.set_xlabel(style.literal(f"{parameter.name} ({unit})"), fontsize=9)
+        style.title(panel, parameter.label)
+    style.legend(figure)
+    return figure
+
+
+def _residuals(axes: Axes, years: np.ndarray, residuals: Floats) -> None:
+    axes.axhline(0, color=style.DATA, lw=0.6)
+    for level in (-2, 2):
+        axes.axhline(level, color=style.PRIOR, lw=0.6, ls=":")
+    axes.vlines(years, 0, residuals, color=style.POSTERIOR, lw=1)
+    axes.plot(years, residuals, "o", color=style.POSTERIOR, ms=3.5)
+    reach = max(3, 1.1 * np.abs(residuals).max())
+    axes.set(ylabel="Residual (sd)", ylim=(-reach, reach))
+
+
+def _compare(axes: Axes, parameter: Parameter, draws: Floats, mode: float) -> None:
+    prior = parameter.prior
+    low, high = np.quantile(draws, [0.001, 0.999])
+    # Enough of the prior to see its shape, but not so much that the posterior becomes a spike.
+    prior_low, prior_high = prior.quantile([0.02, 0.98])
+    low, high = min(low, max(prior_low, low / 5)), max(high, min(prior_high, high * 3))
+    in_logs = high / low >= _WIDE and prior.family in ("lognormal", "loguniform", "inverse_gamma")
+    scale = np.log if in_logs else np.asarray
+    grid = (np.geomspace if in_logs else np.linspace)(low, high, 241)
+    density = np.exp(prior.log_density(grid)) * (grid if in_logs else 1)
+    if len(draws) > 1:
+        edges = grid[::6]
+        heights = np.histogram(draws, edges)[0] / len(draws) / np.diff(scale(edges))
+        axes.stairs(heights, edges, fill=True, color=style.POSTERIOR, alpha=0.45, label="Posterior")
+    axes.plot(grid, density, color=style.DATA, label="Prior")
+    axes.axvline(mode, color=style.MODE, ls="--", label="Mode")
+    axes.set(xlim=(low, high), ylim=(0, None), yticks=[])
+    axes.set_ylabel("Density (relative)", fontsize=9)
+    if in_logs:
+        axes.set_xscale("log")
+        style.log_axis(axes.xaxis)
+    else:
+        axes.locator_params("x", nbins=4)

@@ -1,0 +1,97 @@
+"""The report: one HTML page with its figures inside."""
+
+import base64
+import io
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import jinja2
+import tomli_w
+from markupsafe import Markup, escape
+from matplotlib.figure import Figure
+
+from assessment.advice.decide import Advice, decide, stock_model, uses_mode
+from assessment.advice.projection import MOST_TAKEN
+from assessment.inference.result import Fit
+from assessment.inference.saving import stored_spec
+from assessment.progress import stage
+from assessment.report import advice_figures, fit_figures, numbers, stock_figures, tables, wording
+from assessment.storage import write_files
+
+_DOTS_PER_INCH = 150
+
+
+def figures(fit: Fit, advice: Advice | None = None) -> dict[str, Figure]:
+    """The report's figures by name. Pass `advice` if you have it, to save computing it again."""
+    return dict(_figures(fit, _advice(fit, advice)))
+
+
+def write_report(fit: Fit, path: str | os.PathLike[str], advice: Advice | None = None) -> None:
+    """Write the report as one self-contained HTML file."""
+    target = Path(path)
+    write_files(target.parent, {target.name: report_files(fit, _advice(fit, advice))[0]})
+
+
+def report_files(
+    fit: Fit, advice: Advice | None, *, progress: bool = False
+) -> tuple[bytes, dict[str, bytes]]:
+    """The page, and each figure as PNG."""
+    with stage("Drawing the report", shown=progress):
+        pictures = {name: _png(figure) for name, figure in _figures(fit, advice)}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("assessment.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "symbols": _symbols,
+        "percent": numbers.percent,
+        "figure": numbers.figure,
+    }
+    model = stock_model(fit)
+    page = environment.get_template("page.html").render(
+        fit=fit,
+        model=model,
+        spec=model.spec,
+        advice=advice,
+        by_mode=uses_mode(fit),
+        most_taken=MOST_TAKEN,
+        wording=wording,
+        tables=tables,
+        spec_text=tomli_w.dumps(stored_spec(model)),
+        pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
+    )
+    return page.encode(), pictures
+
+
+def _advice(fit: Fit, given: Advice | None) -> Advice | None:
+    return given or (None if fit.posterior is None else decide(fit))
+
+
+def _figures(fit: Fit, advice: Advice | None) -> Iterator[tuple[str, Figure]]:
+    found = {
+        "status": stock_figures.status(fit),
+        "kobe": stock_figures.kobe(fit),
+        "index_fits": fit_figures.index_fits(fit),
+        "prior_and_posterior": fit_figures.prior_and_posterior(fit),
+        "production_curve": stock_figures.production_curve(fit),
+    }
+    if advice is not None:
+        found["projections"] = advice_figures.projections(fit)
+        found["quota_by_survey"] = advice_figures.quota_by_survey(fit, advice)
+    return ((name, figure) for name, figure in found.items() if figure is not None)
+
+
+def _png(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    return file.getvalue()
+
+
+def _symbols(text: str) -> Markup:
+    """Escaped text, with B_MSY and U_MSY set as subscripts."""
+    return Markup(re.sub(r"\b([BU])_MSY\b", r"\1<sub>MSY</sub>", str(escape(text))))

@@ -1,0 +1,99 @@
+"""The tables that both the page and the terminal show, as rows of text."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from assessment.advice.decide import Advice, stock_model
+from assessment.inference.result import Fit
+from assessment.inputs.priors import prior_text
+from assessment.models.base import Model
+from assessment.report.numbers import figure, percent
+
+STATES = {
+    "all": "All draws",
+    "low": "Low state: the most depleted quarter of draws",
+    "base": "Base state: the middle half of draws",
+    "high": "High state: the least depleted quarter of draws",
+}
+
+
+@dataclass(frozen=True)
+class TextTable:
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def option_label(option: str, units: str) -> str:
+    kind, _, amount = option.partition("=")
+    if kind == "catch":
+        return f"Catch {float(amount):,.8g} {units}"
+    return f"Harvest rate {amount}" if amount else "Harvest rule"
+
+
+def priors_table(model: Model) -> TextTable:
+    """A prior that every index shares takes one row."""
+    rows = []
+    for parameter in model.parameters:
+        alike = [other for other in model.parameters if other.name == parameter.name]
+        is_shared = all(other.written == parameter.written for other in alike)
+        text, prior = prior_text(parameter.written), parameter.prior
+        if not prior.is_proper:
+            text += " (flat in the log)" if prior.family == "loguniform" else " (flat)"
+        interval = ""
+        if prior.is_proper and not prior.is_fixed:
+            interval = " to ".join(map(figure, prior.quantile([0.025, 0.975])))
+        label = parameter.name if is_shared else parameter.label
+        rows.append((label, text, interval, "default" if parameter.is_default else "spec"))
+    return TextTable(("Parameter", "Prior", "95% of it", "From"), list(dict.fromkeys(rows)))
+
+
+def key_estimates(fit: Fit) -> TextTable:
+    model = stock_model(fit)
+    units, year, estimates = model.spec.units, model.advice_year, fit.estimates
+    wanted = (
+        ("quota", year, f"Quota {year} ({units})"),
+        ("msy", None, f"MSY ({units} a year)"),
+        ("u_msy", None, "U_MSY (share of biomass a year)"),
+        ("b_msy", None, f"B_MSY ({units})"),
+        ("b0", None, f"B0, unfished biomass ({units})"),
+        ("biomass", year, f"Biomass {year} ({units})"),
+        ("b_over_b_msy", year, f"B/B_MSY {year}"),
+        ("depletion", year, f"B/B0 {year}"),
+        ("u_over_u_msy", year - 1, f"U/U_MSY {year - 1}"),
+    )
+    header = ("Quantity", "Mode", "Posterior median", "95% interval")
+    rows: list[tuple[str, ...]] = []
+    for name, when, label in wanted:
+        found = estimates[estimates["quantity"] == name]
+        row = (found if when is None else found[found["year"] == when]).iloc[0]
+        interval = f"{figure(row['q025'])} to {figure(row['q975'])}"
+        rows.append((label, figure(row["mode"]), figure(row["median"]), interval))
+    width = 2 if fit.posterior is None else len(header)
+    return TextTable(header[:width], [row[:width] for row in rows])
+
+
+def risks_table(advice: Advice, units: str, state: str) -> TextTable:
+    """Each option's catch in the first year, and its outcome in the last."""
+    table = advice.decision[advice.decision["state"] == state]
+    first, last = table["year"].min(), table["year"].max()
+    risks = {
+        "p_above_limit": "Above limit",
+        "p_healthy": "Healthy",
+        "p_above_b_msy": "Above B_MSY",
+        "p_decline": "Decline",
+        "p_overfishing": "Overfishing",
+        "p_catch_not_taken": "Catch not taken",
+    }
+    rows: list[tuple[str, ...]] = []
+    for option, found in table.groupby("option", sort=False):
+        cells: pd.DataFrame = found.set_index(["year", "quantity"])
+        rows.append(
+            (
+                option_label(option, units),
+                figure(cells.loc[(first, "catch"), "median"]),
+                f"{cells.loc[(last, 'b_over_b_msy'), 'median']:.2f}",
+                *(percent(cells.loc[(last, name), "mean"]) for name in risks),
+            )
+        )
+    return TextTable(("Option", f"Catch {first}", f"B/B_MSY {last}", *risks.values()), rows)

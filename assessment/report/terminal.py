@@ -1,0 +1,54 @@
+"""What the commands print."""
+
+import textwrap
+
+from assessment.advice.decide import Advice
+from assessment.inference.result import Fit
+from assessment.models.base import Model
+from assessment.report import wording
+from assessment.report.tables import TextTable, key_estimates, priors_table, risks_table
+
+_WIDTH = 100
+
+
+def model_lines(model: Model) -> list[str]:
+    return [
+        model.spec.title,
+        "",
+        *model.describe(),
+        "",
+        *_aligned(priors_table(model)),
+        "",
+        "The spec and its tables are in order. Nothing was fitted.",
+    ]
+
+
+def result_lines(fit: Fit, advice: Advice | None) -> list[str]:
+    lines = ["", fit.model.spec.title, ""]
+    if not fit.converged:
+        lines += ["NOT CONVERGED: do not base advice on these results.", ""]
+    paragraphs = [wording.headline(fit), *wording.advice_paragraphs(fit), wording.disagreement(fit)]
+    for paragraph in filter(None, paragraphs):
+        lines += [_wrapped(paragraph), ""]
+    lines += [*_aligned(key_estimates(fit)), ""]
+    if advice is not None:
+        lines.append(f"Medians, and chances in {advice.decision['year'].max()}:")
+        lines += [*_aligned(risks_table(advice, fit.model.spec.units, "all")), ""]
+    defaults = dict.fromkeys(found.name for found in fit.model.parameters if found.is_default)
+    if defaults:
+        lines.append(_wrapped(f"Defaults were used for {', '.join(defaults)}; see assess check."))
+    lines.append(_wrapped(wording.convergence(fit)))
+    for status, word in (("fail", "FAILED"), ("warn", "Warning")):
+        for row in wording.problems(fit, status):
+            lines.append(_wrapped(f"{word}, {row.check}: {row.advice}"))
+    return lines
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, break_on_hyphens=False)
+
+
+def _aligned(table: TextTable) -> list[str]:
+    rows = [table.header, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

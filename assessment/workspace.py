@@ -1,0 +1,32 @@
+"""A new workspace with a working example."""
+
+from pathlib import Path
+
+from assessment.errors import refusal, suggestion
+from assessment.storage import write_files
+
+# For each example: its spec, then the other files that it needs.
+EXAMPLES = {"sablefish": ("fits/sablefish.toml", "data/bc_sablefish_2010/*", "priors/*_tune.toml")}
+_REPORTS_NOTE = b"Keep the reports that you hand on here. A report is one self-contained file.\n"
+
+
+def init_workspace(folder: Path, example: str) -> Path:
+    """Copy an example into `folder`, overwriting nothing, and return the path of its spec."""
+    if example not in EXAMPLES:
+        raise refusal("--example", f"'{example}' is unknown", suggestion(example, EXAMPLES))
+    package = Path(__file__).parent
+    # A wheel carries the examples inside the package, and a checkout is itself a workspace.
+    source = package / "examples" if (package / "examples").is_dir() else package.parent
+    files = {
+        path.relative_to(source).as_posix(): path.read_bytes()
+        for pattern in EXAMPLES[example]
+        for path in source.glob(pattern)
+    }
+    for name, content in files.items():
+        target = folder / name
+        if target.exists() and not (target.is_file() and target.read_bytes() == content):
+            raise refusal(target, "this exists, and would be overwritten", "Name a new folder")
+    if not (folder / "reports").exists():
+        files["reports/README.md"] = _REPORTS_NOTE
+    write_files(folder, files)
+    return folder / EXAMPLES[example][0]
