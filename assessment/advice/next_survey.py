@@ -8,8 +8,6 @@ import xarray as xr
 from scipy import stats
 
 from assessment.arrays import Floats
-from assessment.inference.density import compiled
-from assessment.inference.mode import find_mode
 from assessment.models.base import NextSurvey, StockModel
 from assessment.progress import stage
 
@@ -24,8 +22,6 @@ def quota_by_survey(
     """The rule's quota for each value that a survey may give; NaN where it cannot be told."""
     surveys = list(_next_surveys(model, quota))
     by_mode = model.spec.rule.estimate == "mode"
-    if by_mode:
-        compiled(model.blueprint(), progress=progress)
     rows = []
     name, total = "Quota by next survey value", len(surveys) * len(RELATIVE_VALUES)
     with stage(name, shown=progress, total=total) as advance:
@@ -59,6 +55,8 @@ def _next_surveys(model: StockModel, quota: float) -> Iterator[NextSurvey]:
 
 
 def _refitted(model: StockModel, survey: NextSurvey, value: float) -> float:
+    from assessment.inference.mode import find_mode  # numba, which only this case needs
+
     updated = model.with_survey(survey, value)
     mode = find_mode(updated.blueprint())
     if not mode.was_reached:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import batched
 from typing import Any
 
 import numba
@@ -19,6 +20,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from assessment.inference.machine_code import WEIGHTS, Compiled, object_code
 from assessment.models.blueprint import STATE_JACOBIAN, Blueprint
 
+_LONGEST_TUPLE = 25  # Python builds longer ones in a way that numba cannot follow
 _DOUBLES = types.CPointer(types.double)
 # nutpie's signatures for a log density and for storing a draw.
 _DENSITY = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
@@ -104,8 +106,9 @@ def _entry_point(function: Any, points: Sequence[Any], arrays: Sequence[Any], ou
 def entry(size, point_address, gradient_address, density_address, table_address):
     table = carray(table_address, {used}, np.int64)
     point, gradient = carray(point_address, size), carray(gradient_address, size)
+    arguments = {" + ".join(f"({', '.join(part)},)" for part in batched(arguments, _LONGEST_TUPLE))}
     try:
-        results = function({", ".join(arguments)})
+        results = function(*arguments)
     except Exception:
         return 1
     density_address[0] = results[0].item()

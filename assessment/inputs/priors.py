@@ -131,7 +131,7 @@ def _family(
             raise refusal(place, f"a {family} prior needs bounds here", f"Give it {needs}")
         return result
     if family == "beta":
-        span = natural if math.isfinite(natural.upper) else Range(lower, upper)
+        span = natural if math.isfinite(natural.upper) else Range(natural.lower, upper)
         a, b = _beta_shapes(settings["mean"], settings["sd"], span, place)
         return Distribution("beta", a, b, lower, upper, span.lower, span.upper)
     if family == "halfnormal":

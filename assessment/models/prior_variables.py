@@ -81,9 +81,8 @@ def _add_variable(
 def _draw(family: str, *rows: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
     def quantile(probability: float, *numbers: float) -> float:
         prior = Distribution(family, *numbers)
-        if not prior.is_proper:
-            raise ValueError(f"A {family} prior without bounds cannot be drawn from.")
-        return float(prior.quantile(probability))
+        # NaN and not an error, because nutpie draws from each variable to learn its shape.
+        return float(prior.quantile(probability)) if prior.is_proper else np.nan
 
     shape = np.broadcast(*rows).shape if size is None else size
     return np.asarray(np.vectorize(quantile)(rng.uniform(size=shape), *rows[-len(PRIOR_ROWS) : -2]))

@@ -1,0 +1,45 @@
+"""Time and memory of a command, for the benchmarks."""
+
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+ASSESS = str(Path(sys.executable).with_name("assess"))
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu_seconds: float
+    wall_seconds: float
+    peak_megabytes: float
+
+
+def cost_of(*command: object, folder: Path | None = None, **environment: object) -> Cost:
+    started = time.perf_counter()
+    process = subprocess.Popen(
+        [str(part) for part in command],
+        cwd=folder,
+        env=os.environ | {name: str(value) for name, value in environment.items()},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"Exit status {process.returncode} from: {' '.join(map(str, command))}")
+    wall = time.perf_counter() - started
+    return Cost(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1024)
+
+
+def reference_data() -> Path:
+    folder = os.environ.get("ASSESSMENT_REFERENCE_DATA")
+    if not folder:
+        sys.exit("Set ASSESSMENT_REFERENCE_DATA to the reference data; see docs/benchmarks.md.")
+    return Path(folder).resolve()
+
+
+def verdict(name: str, value: float, target: str, is_met: bool) -> None:
+    print(f"{name:<48}{value:>10,.2f}   target {target:<14}{'met' if is_met else 'MISSED'}")

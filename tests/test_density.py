@@ -1,0 +1,158 @@
+"""The compiled density against the model's equations, written out again with scipy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+from stocks import simulated_stock
+
+import assessment
+from assessment.inference.density import Density, Target
+from assessment.inference.laplace import Marginal
+
+LANDINGS, INDICES, _ = simulated_stock(3, years=14)
+CATCH = LANDINGS["fleet"].to_numpy()
+ERRORS = pd.DataFrame(np.linspace(0.05, 0.2, 28).reshape(14, 2), INDICES.index, INDICES.columns)
+
+
+def every_option():
+    return assessment.production_model(
+        LANDINGS,
+        INDICES,
+        ERRORS,
+        options={"shape": "pella", "index_sd_floor": 0.1, "catch_cv": 0.2, "depletion_year": 1990},
+        priors={
+            "b0": {"dist": "loguniform", "lower": 1e4, "upper": 1e6},
+            "r": {"dist": "gamma", "shape": 9, "rate": 20},
+            "b_msy_over_b0": {"dist": "beta", "mean": 0.4, "sd": 0.1},
+            "initial_depletion": {"dist": "normal", "mean": 1, "sd": 0.5, "lower": 0.2},
+            "depletion": {"dist": "uniform", "lower": 0.2, "upper": 0.45},
+            "process_variance": {"dist": "inverse_gamma", "shape": 4, "scale": 0.01},
+            "index_sd": {"cpue": {"dist": "halfnormal", "sd": 0.3}, "survey": 0},
+            "catchability": {
+                "cpue": {"dist": "uniform"},
+                "survey": {"dist": "lognormal", "median": 1, "cv": 0.5},
+            },
+        },
+    )
+
+
+def natural_values(model, density, point):
+    values = density.values(point[None])
+    found = model.quantities({name: row[None] for name, row in values.items()})
+    found = found.isel(chain=0, draw=0, year=slice(None, -1))
+    scalars = ["b0", "r", "b_msy_over_b0", "initial_depletion", "process_variance"]
+    return np.concatenate(
+        [
+            [found[name] for name in scalars],
+            found["index_sd"][:1],
+            found["catchability"],
+            np.log(found["catch"] / CATCH),
+            np.log(found["biomass"]),
+        ]
+    )
+
+
+def plain_log_posterior(values):
+    b0, r, peak, initial, variance, cpue_sd, *catchability = values[:8]
+    catch_error, log_biomass = values[8:22], values[22:]
+    biomass = np.exp(log_biomass)
+    m = optimize.brentq(lambda m: m ** (-1 / (m - 1)) - peak, 0.01, 30, xtol=1e-14)
+    left = biomass + r / (m - 1) * biomass * (1 - (biomass / b0) ** (m - 1))
+    expected = np.append(initial * b0, (left - CATCH * np.exp(catch_error))[:-1])
+    sd = np.sqrt(ERRORS**2 + 0.1**2 + np.array([cpue_sd, 0]) ** 2)
+    return (
+        -np.log(b0)
+        + stats.gamma.logpdf(r, 9, scale=1 / 20)
+        + stats.beta.logpdf(peak, 9.2, 13.8)
+        + stats.norm.logpdf(initial, 1, 0.5)
+        + stats.uniform.logpdf(biomass[9] / b0, 0.2, 0.25)
+        + stats.invgamma.logpdf(variance, 4, scale=0.01)
+        + stats.halfnorm.logpdf(cpue_sd, scale=0.3)
+        + stats.lognorm.logpdf(catchability[1], np.sqrt(np.log(1.25)))
+        + stats.norm.logpdf(catch_error, 0, np.sqrt(np.log(1.04))).sum()
+        + stats.norm.logpdf(log_biomass, np.log(expected), np.sqrt(variance)).sum()
+        + np.nansum(stats.norm.logpdf(np.log(INDICES), np.log(np.outer(biomass, catchability)), sd))
+    )
+
+
+def slopes(function, point, step=1e-6):
+    steps = step * np.eye(len(point))
+    return np.array([function(point + at) - function(point - at) for at in steps]) / (2 * step)
+
+
+def random_points(size, count):
+    return np.random.default_rng(0).normal(0, 0.25, (count, size))
+
+
+def test_the_sampled_density_is_the_posterior_times_the_jacobian():
+    model = every_option()
+    density = Density(model.blueprint(), Target.POSTERIOR)
+    gaps = []
+    for point in random_points(density.size, 5):
+        jacobian = slopes(lambda at: natural_values(model, density, at), point)
+        plain = plain_log_posterior(natural_values(model, density, point))
+        gaps.append(density(point)[0] - plain - np.linalg.slogdet(jacobian)[1])
+    np.testing.assert_allclose(gaps, gaps[0], rtol=0, atol=1e-5)
+
+
+def test_the_density_of_the_mode_has_no_jacobian_and_takes_loguniform_as_flat():
+    model = every_option()
+    density = Density(model.blueprint(), Target.JOINT_MODE)
+    gaps = []
+    for point in random_points(density.size, 5):
+        values = natural_values(model, density, point)
+        gaps.append(density(point)[0] - plain_log_posterior(values) - np.log(values[0]))
+    np.testing.assert_allclose(gaps, gaps[0], rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("target", Target)
+def test_the_gradient_matches_finite_differences(target):
+    density = Density(every_option().blueprint(), target)
+    points = random_points(density.size, 4)
+    points[-1, density.slices["initial_depletion"]] = 1.6  # near the overshoot
+    for point in points:
+        expected = slopes(lambda at: density(at)[0], point)
+        np.testing.assert_allclose(density(point)[1], expected, rtol=1e-5, atol=1e-5)
+
+
+def test_a_bounded_depletion_prior_is_never_left():
+    model = every_option()
+    density = Density(model.blueprint(), Target.POSTERIOR)
+    depletion = np.exp(density.values(4 * random_points(density.size, 300))["log_depletion"][:, 9])
+    assert 0.2 - 1e-12 <= np.nanmin(depletion) < 0.22
+    assert 0.43 < np.nanmax(depletion) <= 0.45 + 1e-12
+
+
+def test_the_gradient_of_the_laplace_approximation_matches_finite_differences():
+    marginal = Marginal(Density(every_option().blueprint(), Target.MARGINAL_MODE))
+    (parameters,) = random_points((~marginal.is_state).sum(), 1)
+    expected = slopes(lambda at: marginal(at)[0], parameters, step=1e-3)
+    np.testing.assert_allclose(marginal(parameters)[1], expected, rtol=1e-3, atol=1e-3)
+
+
+def test_the_pymc_model_has_the_same_density_and_its_transforms_invert():
+    model = every_option()
+    built, density = model.build(), Density(model.blueprint(), Target.POSTERIOR)
+    (point,) = random_points(density.size, 1)
+    values = {
+        built.rvs_to_values[variable].name: point[density.slices[variable.name]].reshape(
+            [-1] * variable.ndim
+        )
+        for variable in built.free_RVs
+    }
+    assert built.compile_logp(mode="FAST_COMPILE")(values) == pytest.approx(density(point)[0])
+    assert built.named_vars_to_dims["log_depletion"] == ("landings_year",)
+
+    transform = built.rvs_to_transforms[built["initial_depletion"]]
+    inputs = (0.5, 1.0, 0.5, 0.2, np.inf, 0.0, 1.0, 0.0, -0.3)  # a cliff, then the prior's rows
+    free = np.linspace(-3, 4, 15)
+    back = transform.forward(transform.backward(free, *inputs), *inputs).eval(mode="FAST_COMPILE")
+    np.testing.assert_allclose(back, free, atol=1e-5)
+
+
+def test_a_model_with_every_option_converges_and_reports():
+    fit = assessment.fit(every_option())
+    assert fit.converged
+    assert {"catch", "b_msy_over_b0", "process_variance"} <= set(fit.estimates["quantity"])
+    assert len(assessment.figures(fit)["prior_and_posterior"].axes) == 8
