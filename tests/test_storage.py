@@ -38,7 +38,9 @@ def test_arviz_opens_a_saved_fit(saved):
     assert list(az.summary(tree, var_names=["msy", "b_msy"]).index) == ["msy", "b_msy"]
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests" / "saved_fits").glob("*.nc")), ids=str)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "saved_fits").glob("*.nc")), ids=lambda path: path.stem
+)
 def test_a_fit_of_each_released_format_still_opens(path, tmp_path):
     fit = assessment.load_fit(path)
     stored = pd.read_csv(path.with_suffix(".csv"), dtype={"year": "Int64"})

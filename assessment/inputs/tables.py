@@ -47,7 +47,7 @@ class Table:
                 self.place(row, column),
                 f"'{cell}' is not a number",
                 "Write plain numbers such as 1234.5, with no unit or thousands separator, "
-                "and leave a missing value blank",
+                "leave a missing value blank, and remove columns that are not data",
             )
         if "." in cell and self._points_may_group_thousands:
             raise refusal(
@@ -129,7 +129,8 @@ def _tidy(source: str, raw_rows: list[Row], delimiter: str) -> Table:
         name = header.cells[column]
         place = f"{source}, {header.place}, column {column + 1}"
         if not name or name.startswith("Unnamed: "):
-            raise refusal(place, "the column has no name", "Name it, or remove it")
+            fix = "Name it or remove it, and keep one header row with no title above it"
+            raise refusal(place, "the column has no name", fix)
         if name.lower() in seen:
             raise refusal(place, f"the name '{name}' is repeated", "Give each column its own name")
         seen.add(name.lower())
