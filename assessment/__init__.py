@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from assessment.advice.decide import Advice, decide
+    from assessment.advice.per_recruit import per_recruit
     from assessment.errors import InputError
     from assessment.inference.fitting import fit
     from assessment.inference.result import Fit
     from assessment.inference.saving import load_fit, save_fit
+    from assessment.inference.simulation import Simulation, simulate
     from assessment.models.base import Model
-    from assessment.models.loading import production_model, read_model
+    from assessment.models.loading import catch_at_age_model, production_model, read_model
     from assessment.report.page import figures, write_report
 
 __all__ = [
@@ -18,25 +20,31 @@ __all__ = [
     "Fit",
     "InputError",
     "Model",
+    "Simulation",
+    "catch_at_age_model",
     "decide",
     "figures",
     "fit",
     "load_fit",
+    "per_recruit",
     "production_model",
     "read_model",
     "save_fit",
+    "simulate",
     "write_report",
 ]
 
 # Imported on first use, so that `assess --help` loads no numerical library.
 _HOMES = {
     "advice.decide": ("Advice", "decide"),
+    "advice.per_recruit": ("per_recruit",),
+    "inference.simulation": ("Simulation", "simulate"),
     "errors": ("InputError",),
     "inference.fitting": ("fit",),
     "inference.result": ("Fit",),
     "inference.saving": ("load_fit", "save_fit"),
     "models.base": ("Model",),
-    "models.loading": ("production_model", "read_model"),
+    "models.loading": ("catch_at_age_model", "production_model", "read_model"),
     "report.page": ("figures", "write_report"),
 }
 

@@ -89,7 +89,7 @@ def test_settings_for_one_prior_hold_in_any_order(workspace):
         ("decision = 3", "Write a table"),
         ("data.drop = ['trawl']", "landings cannot be dropped"),
         ("data.drop = ['trap', 'std_survey', 'strs_survey']", "every index is dropped"),
-        ("priors.catchability.trp = 1", "'trp' is not an index.* 'trap'"),
+        ("priors.catchability.trp = 1", "'trp' names none.* 'trap'"),
         ("priors.depletion = { dist = 'halfnormal', sd = 1 }", "Add options.depletion_year"),
         ("options.depletion_year = 2000", "Add priors.depletion"),
         ("priors.from = 'none.toml'", "key priors.from: cannot read"),

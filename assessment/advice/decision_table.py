@@ -1,32 +1,33 @@
 """Outcomes and risks of each option, by state of nature."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assessment.advice.projection import Projection, options, project
+from assessment.advice.projection import Projection
 from assessment.arrays import INTERVAL
 from assessment.inputs.spec import Decision
-from assessment.models.base import StockModel, flat
+from assessment.models.base import flat
+from assessment.models.stock import StockModel
 
 _COLUMNS = ("option", "state", "year", "quantity", "mean", "q025", "median", "q975")
 KOBE_QUANTITIES = ("p_green", "p_above_b_msy", "p_overfishing")
-_ROUNDING = 1e-9  # fishing at exactly U_MSY is not overfishing
+_ROUNDING = 1e-8  # fishing at exactly U_MSY is not overfishing, nor a solved F a shortfall
 
 
-def decision_table(model: StockModel, posterior: xr.Dataset, seed: int) -> pd.DataFrame:
+def decision_table(
+    model: StockModel, posterior: xr.Dataset, paths: Mapping[str, Projection]
+) -> pd.DataFrame:
     states = states_of_nature(posterior)
     rows = []
-    for option in options(model, posterior):
-        outcomes = _outcomes(
-            project(model, posterior, option, seed), posterior, model.spec.decision
-        )
+    for option, path in paths.items():
+        outcomes = _outcomes(path, posterior, model.spec.decision)
         for state, members in states.items():
             for name, values in outcomes.items():
                 for year, summary in enumerate(_summaries(values[:, members]), model.advice_year):
-                    rows.append((option.name, state, year, name, *summary))
+                    rows.append((option, state, year, name, *summary))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -55,9 +56,9 @@ def is_overfishing(u_over_u_msy: np.ndarray) -> np.ndarray:
 
 def _outcomes(path: Projection, posterior: xr.Dataset, zones: Decision) -> dict[str, np.ndarray]:
     status = path.biomass / flat(posterior["b_msy"])
-    pressure = path.catch / path.biomass / flat(posterior["u_msy"])
+    pressure = path.outcomes["catch"] / path.exploitable / flat(posterior["u_msy"])
     return {
-        "catch": path.catch,
+        **path.outcomes,
         "biomass": path.biomass,
         "b_over_b_msy": status,
         "depletion": path.biomass / flat(posterior["b0"]),
@@ -68,7 +69,7 @@ def _outcomes(path: Projection, posterior: xr.Dataset, zones: Decision) -> dict[
         "p_overfishing": is_overfishing(pressure),
         "p_green": (status > 1) & ~is_overfishing(pressure),
         "p_decline": path.biomass < path.biomass[0],
-        "p_catch_not_taken": path.catch < path.wanted_catch,
+        "p_catch_not_taken": path.outcomes["catch"] < (1 - _ROUNDING) * path.wanted_catch,
     }
 
 

@@ -1,6 +1,7 @@
 """The quota as a function of the next survey value (Cox, Kronlund and Lacko 2011, figure 12)."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,8 @@ import xarray as xr
 from scipy import stats
 
 from assessment.arrays import Floats
-from assessment.models.base import NextSurvey, StockModel
+from assessment.models.base import flat
+from assessment.models.stock import NextSurvey, StockModel, observation_sd
 from assessment.progress import stage
 
 RELATIVE_VALUES = np.array([0.4, 0.6, 0.8, 1, 1.2, 1.4, 1.6, 1.8, 2])  # times the last value
@@ -26,10 +28,15 @@ def quota_by_survey(
     name, total = "Quota by next survey value", len(surveys) * len(RELATIVE_VALUES)
     with stage(name, shown=progress, total=total) as advance:
         for survey in surveys:
-            outlook = model.survey_outlook(posterior, survey, np.random.default_rng([seed, 2]))
+            quota_at = partial(_refitted, model, survey)
+            if not by_mode:
+                outlook = model.survey_outlook(posterior, survey, np.random.default_rng([seed, 2]))
+                known = survey.last_se**2 + model.index_sd_floor**2
+                sd = observation_sd(known, flat(posterior["index_sd"].sel(index=survey.index)))
+                quota_at = partial(_reweighted, *outlook, sd)
             for relative in RELATIVE_VALUES:
                 value = relative * survey.last_value
-                found = _refitted(model, survey, value) if by_mode else _reweighted(*outlook, value)
+                found = quota_at(value)
                 catch = np.nan if survey.assumed_catch is None else survey.assumed_catch
                 rows.append(
                     (survey.index, survey.year, relative, value, catch, survey.year + 1, found)
@@ -66,7 +73,7 @@ def _refitted(model: StockModel, survey: NextSurvey, value: float) -> float:
     ].item()
 
 
-def _reweighted(expected: Floats, sd: Floats, quotas: Floats, value: float) -> float:
+def _reweighted(expected: Floats, quotas: Floats, sd: Floats, value: float) -> float:
     """The posterior median after one more observation, with each draw weighted by it."""
     log_weights = stats.norm.logpdf(np.log(value), expected, sd)
     weights = np.exp(log_weights - log_weights.max())

@@ -1,6 +1,6 @@
-"""Taking every draw forward under one option."""
+"""Taking every draw forward under each option."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,18 +8,13 @@ import xarray as xr
 
 from assessment.arrays import Floats
 from assessment.dynamics.harvest_rule import rule_harvest_rate
-from assessment.models.base import StockModel, flat
+from assessment.models.base import flat
+from assessment.models.stock import Stock, StockModel
 
 MOST_TAKEN = 0.9  # of a year's starting biomass
 _DEFAULT_CATCHES = (0, 0.5, 0.75, 1, 1.25, 1.5)  # times the latest landings
 
-
-@dataclass(frozen=True)
-class Option:
-    """A way to set the catch, from each draw's biomass."""
-
-    name: str
-    wanted_catch: Callable[[Floats], Floats]
+type CatchRule = Callable[[Stock], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +22,26 @@ class Projection:
     """Arrays of year by draw. Biomass is that of the start of the year."""
 
     biomass: Floats
-    catch: Floats
+    exploitable: Floats
     wanted_catch: Floats
+    outcomes: dict[str, Floats]
 
 
-def options(model: StockModel, posterior: xr.Dataset) -> list[Option]:
+def projections(
+    model: StockModel, posterior: xr.Dataset, seed: int
+) -> Iterator[tuple[str, Projection]]:
+    """For each option, from the advice year through `decision.years` more.
+
+    Every option meets the same process errors, so that options differ by their catches alone.
+    """
+    for regulation, stock in model.stocks(posterior):
+        for name, rule in catch_rules(model, posterior).items():
+            rng = np.random.default_rng([seed, 1])
+            option = f"{name}/{regulation}" if regulation else name
+            yield option, _project(stock, rule, model.spec.decision.years + 1, rng)
+
+
+def catch_rules(model: StockModel, posterior: xr.Dataset) -> dict[str, CatchRule]:
     decision, rule = model.spec.decision, model.spec.rule
     b_msy, u_msy = flat(posterior["b_msy"]), flat(posterior["u_msy"])
     catches = decision.catches
@@ -39,33 +49,31 @@ def options(model: StockModel, posterior: xr.Dataset) -> list[Option]:
         latest = model.data.landings[model.data.landings > 0][-1]
         catches = tuple(share * latest for share in _DEFAULT_CATCHES)
 
-    def constant_catch(catch: float) -> Option:
-        return Option(f"catch={catch:.12g}", lambda biomass: np.full_like(biomass, catch))
+    def constant_catch(catch: float) -> CatchRule:
+        return lambda stock: np.full(len(b_msy), catch, dtype=float)
 
-    def constant_rate(rate: float) -> Option:
-        return Option(f"harvest_rate={rate:.12g}", lambda biomass: rate * biomass)
+    def constant_rate(rate: float) -> CatchRule:
+        return lambda stock: rate * stock.exploitable
 
-    def by_rule(biomass: Floats) -> Floats:
-        return biomass * rule_harvest_rate(biomass / b_msy, u_msy, rule.lower, rule.upper)
+    def by_rule(stock: Stock) -> Floats:
+        return stock.exploitable * rule_harvest_rate(
+            stock.biomass / b_msy, u_msy, rule.lower, rule.upper
+        )
 
-    return [
-        *map(constant_catch, catches),
-        *map(constant_rate, decision.harvest_rates),
-        Option("rule", by_rule),
-    ]
+    return {
+        **{f"catch={catch:.12g}": constant_catch(catch) for catch in catches},
+        **{f"harvest_rate={rate:.12g}": constant_rate(rate) for rate in decision.harvest_rates},
+        "rule": by_rule,
+    }
 
 
-def project(model: StockModel, posterior: xr.Dataset, option: Option, seed: int) -> Projection:
-    """From the advice year through `decision.years` more.
-
-    Every option meets the same process errors, so that options differ by their catches alone.
-    """
-    rng = np.random.default_rng([seed, 1])
-    stock = model.stock(posterior)
-    rows = []
-    for _ in range(model.spec.decision.years + 1):
-        wanted = option.wanted_catch(stock.biomass)
-        catch = np.minimum(wanted, MOST_TAKEN * stock.biomass)
-        rows.append((stock.biomass, catch, wanted))
-        stock = stock.after_year(catch, rng)
-    return Projection(*np.swapaxes(rows, 0, 1))
+def _project(stock: Stock, rule: CatchRule, years: int, rng: np.random.Generator) -> Projection:
+    states, outcomes = [], []
+    for _ in range(years):
+        exploitable, wanted = stock.exploitable, rule(stock)
+        states.append((stock.biomass, exploitable, wanted))
+        stock, outcome = stock.after_year(np.minimum(wanted, MOST_TAKEN * exploitable), rng)
+        outcomes.append(outcome)
+    biomass, exploitable, wanted = np.swapaxes(states, 0, 1)
+    by_name = {name: np.array([own[name] for own in outcomes]) for name in outcomes[0]}
+    return Projection(biomass, exploitable, wanted, by_name)

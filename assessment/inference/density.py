@@ -89,6 +89,11 @@ class Density:
                 densities[row], gradients[row] = -np.inf, 0
         return densities, gradients
 
+    def hessian(self, point: Floats) -> Floats:
+        steps = 1e-5 * np.eye(self.size)
+        second = (self.at(point + steps)[1] - self.at(point - steps)[1]) / 2e-5
+        return (second + second.T) / 2
+
     def values(self, points: Floats) -> dict[str, Floats]:
         """The model's free and deterministic variables, with a row for each point."""
         slices, size = self._layout(self._code.outputs)

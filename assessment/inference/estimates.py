@@ -15,9 +15,11 @@ def estimates_table(mode: xr.Dataset, posterior: xr.Dataset | None) -> pd.DataFr
     for name, at_mode in mode.data_vars.items():
         columns = {"quantity": name, "group": None, "year": at_mode.attrs.get("year")}
         for dim in at_mode.dims:
-            labels = at_mode[dim].broadcast_like(at_mode).to_numpy().ravel()
-            columns["year" if dim == "year" else "group"] = labels
-        columns["mode"] = at_mode.to_numpy().ravel()
+            labels = (
+                at_mode[dim].broadcast_like(at_mode).transpose(*at_mode.dims).to_numpy().ravel()
+            )
+            columns["year" if dim in ("year", "cohort") else "group"] = labels
+        columns["mode"] = at_mode.to_numpy().astype(float).ravel()
         summary: list[Floats | float] = [np.nan] * len(_SUMMARY)
         if posterior is not None:
             draws = flat(posterior[name]).reshape(-1, at_mode.size)

@@ -52,7 +52,7 @@ def fit(
     else:
         density, settings = Density(blueprint, Target.POSTERIOR), model.spec.sampler
         while True:
-            sample = _sample(model, density, settings, seed, progress)
+            sample = _sample(model, density, mode.point, settings, seed, progress)
             runs.append(sample.run)
             if not sample.run.unmet or len(runs) > settings.extensions:
                 break
@@ -68,7 +68,7 @@ def fit(
 
 
 def _sample(
-    model: Model, density: Density, settings: Sampler, seed: int, progress: bool
+    model: Model, density: Density, mode: Floats, settings: Sampler, seed: int, progress: bool
 ) -> _Sample:
     from assessment.inference.sampling import run_chains  # nutpie is slow to import
 
@@ -77,7 +77,7 @@ def _sample(
     )
     total = settings.chains * (settings.tune + settings.draws)
     with stage(name, shown=progress, total=total) as advance:
-        chains = run_chains(density, settings, seed, advance)
+        chains = run_chains(density, settings, seed, advance, mode)
     values = density.values(chains.points.reshape(-1, density.size))
     posterior = _quantities(model, values, settings.chains)
     scalars = {str(name): found.to_numpy() for name, found in posterior.items() if found.ndim == 2}

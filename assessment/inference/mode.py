@@ -22,6 +22,7 @@ type Objective = Callable[[Floats], tuple[float, Floats]]
 class Mode:
     """`values` has one row. `steepest` is the variable with the largest `gradient` left."""
 
+    point: Floats
     values: dict[str, Floats]
     gradient: float
     steepest: str
@@ -50,6 +51,7 @@ def find_mode(blueprint: Blueprint) -> Mode:
         point = found
     names = np.array([name.removesuffix("_scaled") for name in names])
     return Mode(
+        point=point,
         values=density.values(point[None]),
         gradient=float(gradient.max(initial=0)),
         steepest=str(names[gradient.argmax()]) if len(names) else "all",

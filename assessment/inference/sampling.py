@@ -13,6 +13,7 @@ from assessment.inference.density import Density
 from assessment.inputs.spec import Sampler
 
 _START_JITTER = 0.5
+_FURTHEST_START = 4.0  # a mode at the end of a range lies far out on the unconstrained scale
 # nutpie's names for the statistics that are kept, and ArviZ's.
 _STATISTICS = {
     "diverging": "diverging",
@@ -33,11 +34,15 @@ class Chains:
 
 
 def run_chains(
-    density: Density, settings: Sampler, seed: int, on_progress: Callable[[int], None]
+    density: Density,
+    settings: Sampler,
+    seed: int,
+    on_progress: Callable[[int], None],
+    mode: Floats | None = None,
 ) -> Chains:
     # Not blocking, because nutpie would answer Ctrl-C by returning the unfinished chains.
     running = nutpie.sample(
-        _for_nutpie(density),
+        _for_nutpie(density, _starts(density, mode)),
         chains=settings.chains,
         draws=settings.draws,
         tune=settings.tune,
@@ -66,10 +71,17 @@ def run_chains(
     )
 
 
-def _for_nutpie(density: Density) -> CompiledPyMCModel:
-    def start(seed: int) -> Floats:
-        return np.random.default_rng(seed).uniform(-_START_JITTER, _START_JITTER, density.size)
+def _starts(density: Density, mode: Floats | None) -> Callable[[int], Floats]:
+    """Scattered about the origin, or about the mode as widely as the curvature there suggests."""
+    centre, spread = np.zeros(density.size), _START_JITTER * np.eye(density.size)
+    if mode is not None and density.blueprint.starts_at_mode:
+        centre = np.clip(mode, -_FURTHEST_START, _FURTHEST_START)
+        curvature, directions = np.linalg.eigh(-density.hessian(centre))
+        spread = 2 * directions / np.sqrt(np.maximum(curvature, 4))
+    return lambda seed: centre + spread @ np.random.default_rng(seed).uniform(-1, 1, density.size)
 
+
+def _for_nutpie(density: Density, start: Callable[[int], Floats]) -> CompiledPyMCModel:
     shape = (density.size,)
     return CompiledPyMCModel(
         compiled_logp_func=density.function,

@@ -8,13 +8,16 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from assessment.errors import InputError, refusal
 from assessment.inference.result import Fit, Run
+from assessment.inputs.records import RecordTable
 from assessment.inputs.spec_files import Draft
-from assessment.inputs.yearly import YearlyTable, stored_table
-from assessment.models.base import Check, Model
+from assessment.inputs.tables import stored_places
+from assessment.inputs.yearly import stored_table
+from assessment.models.base import AnyTable, Check, Model
 from assessment.models.loading import changed, from_draft
 from assessment.storage import write_files
 
@@ -60,11 +63,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
 def fit_bytes(fit: Fit) -> bytes:
     tree = fit.tree.copy()
     for key, table in fit.model.tables.items():
-        tree[_TABLE_PREFIX + key] = xr.Dataset(
-            {"value": (("year", "column"), table.values)},
-            coords={"year": table.years, "column": list(table.columns)},
-            attrs={"notes": json.dumps(table.notes)},
-        )
+        tree[_TABLE_PREFIX + key] = _as_dataset(table).assign_attrs(notes=json.dumps(table.notes))
     tree.attrs = {
         "format_version": FORMAT_VERSION,
         "seed": fit.seed,
@@ -74,7 +73,13 @@ def fit_bytes(fit: Fit) -> bytes:
         "runs": json.dumps([asdict(run) for run in fit.runs]),
         "versions": json.dumps(dict(fit.versions)),
     }
-    return bytes(tree.to_netcdf(engine="h5netcdf"))
+    # The single-precision series are the bulk of an age model's fit, and many hardly vary.
+    packed = {"zlib": True, "complevel": 1, "shuffle": True}
+    encoding = {
+        node.path: {name: packed for name, own in node.data_vars.items() if own.dtype == "float32"}
+        for node in tree.children.values()
+    }
+    return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
 def stored_spec(model: Model) -> dict[str, Any]:
@@ -91,11 +96,30 @@ def fingerprint(model: Model) -> str:
     """The same for two models exactly when one's fit serves the other."""
     spec = model.spec.model_dump(mode="json", exclude=_ADVICE_KEYS)
     for key, table in model.tables.items():
-        spec["data"][key] = [table.years.tolist(), table.columns, table.values.tolist()]
+        spec["data"][key] = {
+            str(name): own.to_numpy().tolist() for name, own in _as_dataset(table).variables.items()
+        }
     return sha256(json.dumps(spec, sort_keys=True).encode()).hexdigest()
 
 
-def _draft(spec: dict[str, Any], tables: Mapping[str, YearlyTable], name: str) -> Draft:
+def _as_dataset(table: AnyTable) -> xr.Dataset:
+    if isinstance(table, RecordTable):
+        return xr.Dataset({name: ("row", values) for name, values in table.columns.items()})
+    coords = {"year": table.years, "column": list(table.columns)}
+    return xr.Dataset({"value": (("year", "column"), table.values)}, coords)
+
+
+def _as_table(stored: xr.Dataset, source: str) -> AnyTable:
+    notes = tuple(json.loads(stored.attrs["notes"]))
+    arrays = {
+        str(name): np.array(own.to_numpy().tolist()) for name, own in stored.variables.items()
+    }
+    if "row" in stored.dims:
+        return RecordTable(source, arrays, stored_places(stored.sizes["row"]), notes)
+    return stored_table(source, arrays["year"], arrays["column"].tolist(), arrays["value"], notes)
+
+
+def _draft(spec: dict[str, Any], tables: Mapping[str, AnyTable], name: str) -> Draft:
     return Draft(name, spec | {"data": spec["data"] | dict(tables)})
 
 
@@ -107,13 +131,7 @@ def _restored(tree: xr.DataTree, name: str) -> Fit:
         if key == group:
             groups[group] = node.to_dataset()
             continue
-        tables[key] = stored_table(
-            stored["spec"]["data"][key],
-            node["year"].to_numpy(),
-            [str(column) for column in node["column"].to_numpy()],
-            node["value"].to_numpy(),
-            json.loads(node.attrs["notes"]),
-        )
+        tables[key] = _as_table(node.to_dataset(), stored["spec"]["data"][key])
     if "mode" not in groups or bool(stored["runs"]) != ("posterior" in groups):
         raise KeyError("a group is missing")
     # Without this, a table missing from the file would be looked for on disk.

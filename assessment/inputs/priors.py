@@ -27,11 +27,11 @@ _LEAST_MASS = 1e-6
 
 @dataclass(frozen=True)
 class Range:
-    """The values that a parameter can take, ends excluded."""
+    """The values that a parameter can take, ends excluded unless it may be fixed there."""
 
     lower: float = 0
     upper: float = math.inf
-    may_be_fixed_at_zero: bool = False
+    fixable_ends: tuple[float, ...] = ()
     may_be_flat: bool = False
 
     def __str__(self) -> str:
@@ -46,6 +46,10 @@ SHARE = Range(0, 1)
 
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def lognormal(median: float, sd_log: float) -> WrittenPrior:
+    return {"dist": "lognormal", "median": float(median), "sd_log": sd_log}
 
 
 def prior_text(written: WrittenPrior) -> str:
@@ -87,7 +91,7 @@ def _fixed(value: Any, natural: Range, place: str) -> Distribution:
             f"{value!r} is neither a number nor a prior",
             'Write a number, or a table such as { dist = "lognormal", median = 1, sd_log = 0.5 }',
         )
-    if not (natural.lower < value < natural.upper or (value == 0 and natural.may_be_fixed_at_zero)):
+    if not (natural.lower < value < natural.upper or value in natural.fixable_ends):
         raise refusal(place, f"{value:g} is outside the parameter's range", f"Fix it {natural}")
     return Distribution("fixed", a=value)
 
@@ -124,6 +128,8 @@ def _checked_settings(written: Mapping[str, Any], place: str) -> dict[str, float
 def _family(
     family: str, settings: dict[str, float], lower: float, upper: float, natural: Range, place: str
 ) -> Distribution:
+    if family not in ("normal", "beta", "uniform"):
+        lower = max(lower, 0)
     if family in ("uniform", "loguniform"):
         result = Distribution(family, lower=lower, upper=upper)
         if not (result.is_proper or natural.may_be_flat):
@@ -135,7 +141,7 @@ def _family(
         a, b = _beta_shapes(settings["mean"], settings["sd"], span, place)
         return Distribution("beta", a, b, lower, upper, span.lower, span.upper)
     if family == "halfnormal":
-        return Distribution("normal", 0, settings["sd"], max(lower, 0), upper)
+        return Distribution("normal", 0, settings["sd"], lower, upper)
     if family == "gamma":
         return Distribution("gamma", settings["shape"], 1 / settings["rate"], lower, upper)
     first, second = _KEYS[family]

@@ -1,7 +1,7 @@
 """The sections that specs share, and validation with errors that name the fix."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -63,7 +63,12 @@ class Spec(Section):
     sampler: Sampler = Sampler()
 
 
+class StockOptions(Section):
+    index_sd_floor: Amount | None = None
+
+
 class StockSpec(Spec):
+    options: StockOptions = StockOptions()
     rule: Rule = Rule()
     decision: Decision = Decision()
 
@@ -97,18 +102,22 @@ def _explained(problem: Mapping[str, Any], kind: type[Spec], draft: Draft) -> In
 
 
 def _nearest_key(kind: type[Spec], key: tuple[str, ...]) -> str:
-    known = [*_known_keys(kind), ("extends",), ("without",), ("priors", "from")]
-    for other in known:
-        if other[-1] == key[-1] and other != key:
-            return f"It belongs at {'.'.join(other)}"
+    name = key[1] if len(key) > 2 else "NAME"  # in a section of named tables, such as [fleets]
+    known = [*_known_keys(kind, name), ("extends",), ("without",), ("priors", "from")]
+    elsewhere = [".".join(other) for other in known if other[-1] == key[-1] and other != key]
+    if elsewhere:
+        return f"It belongs at {' or '.join(elsewhere)}"
     return suggestion(key[-1], [other[-1] for other in known if other[:-1] == key[:-1]])
 
 
-def _known_keys(section: type[BaseModel], above: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
+def _known_keys(
+    section: type[BaseModel], table_name: str, above: tuple[str, ...] = ()
+) -> list[tuple[str, ...]]:
     keys = []
     for name, field in section.model_fields.items():
         keys.append((*above, name))
         for inner in (field.annotation, *get_args(field.annotation)):
             if isinstance(inner, type) and issubclass(inner, BaseModel):
-                keys += _known_keys(inner, (*above, name))
+                is_named = get_origin(field.annotation) is dict
+                keys += _known_keys(inner, table_name, (*above, name, *[table_name] * is_named))
     return keys

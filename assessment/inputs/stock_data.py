@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from assessment.arrays import Floats, Integers, read_only
+from assessment.arrays import Floats, Integers, in_units_of, read_only
 from assessment.errors import refusal, suggestion
 from assessment.inputs.tables import clean_name
 from assessment.inputs.yearly import YearlyTable
@@ -31,6 +32,23 @@ class StockData:
         """The year's position and the index's position for each observation, index by index."""
         index, year = np.nonzero(~np.isnan(self.indices.T))
         return year, index
+
+    @cached_property
+    def catch_unit(self) -> float:
+        """The largest yearly landings, in which models measure biomass."""
+        return float(self.landings.max())
+
+    @cached_property
+    def index_units(self) -> Floats:
+        """Each index's geometric mean."""
+        return np.exp(np.nanmean(np.log(self.indices), axis=0))
+
+    @cached_property
+    def scaled_log_indices(self) -> Floats:
+        return np.log(in_units_of(self.indices, self.index_units))
+
+    def known_variance(self, floor: float | None) -> Floats:
+        return self.index_se**2 + (floor or 0) ** 2
 
 
 def stock_data(

@@ -57,6 +57,11 @@ class Table:
             )
         return float(text)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        note = f"In {Path(self.source).name}, commas inside numbers are read as decimal marks."
+        return (note,) if self.has_decimal_commas else ()
+
     @cached_property
     def has_decimal_commas(self) -> bool:
         return self.delimiter != "," and self._is_decimal_mark(",") and not self._numbers_with(".")
@@ -90,6 +95,11 @@ def read_table(source: Path | pd.DataFrame, named_by: str) -> Table:
             "Look for an unmatched quotation mark",
         ) from error
     return _tidy(str(source), rows, delimiter)
+
+
+def stored_places(rows: int) -> tuple[str, ...]:
+    """Places for a table held as arrays, numbered as a file with a header would have them."""
+    return tuple(f"row {number + 2}" for number in range(rows))
 
 
 def clean_name(name: str) -> str:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from assessment.arrays import Floats, Integers, read_only
 from assessment.errors import refusal
-from assessment.inputs.tables import Row, Table
+from assessment.inputs.tables import Row, Table, stored_places
 
 _YEAR = re.compile(r"(\d{1,4})(\.0*)?", re.ASCII)
 
@@ -43,7 +42,10 @@ class YearlyTable:
 
     def on_years(self, years: Integers) -> Floats:
         """The values in `years`; NaN where the table has no such row."""
-        return pd.DataFrame(self.values, index=self.years).reindex(years).to_numpy()
+        return self.to_frame().reindex(years).to_numpy()
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.values, self.years, list(self.columns), copy=True)
 
     def with_values(self, year: int, values: Mapping[str, float]) -> "YearlyTable":
         """A copy with these columns' values set in `year`, which may be a new row."""
@@ -57,8 +59,7 @@ class YearlyTable:
 def stored_table(
     source: str, years: Integers, columns: Sequence[str], values: Floats, notes: Sequence[str]
 ) -> YearlyTable:
-    """A table from arrays, whose rows are numbered as a file with a header would have them."""
-    places = tuple(f"row {number + 2}" for number in range(len(years)))
+    places = stored_places(len(years))
     return YearlyTable(
         source, read_only(years), tuple(columns), read_only(values), places, tuple(notes)
     )
@@ -88,14 +89,13 @@ def yearly_table(table: Table) -> YearlyTable:
         by_year[year] = row
     years = sorted(by_year)
     values = [[table.number(by_year[year], column) for column in series] for year in years]
-    comma_note = f"In {Path(table.source).name}, commas inside numbers are read as decimal marks."
     return YearlyTable(
         source=table.source,
         years=read_only(np.array(years, dtype=np.int64)),
         columns=tuple(table.header[column] for column in series),
         values=read_only(np.array(values, dtype=np.float64)),
         row_places=tuple(by_year[year].place for year in years),
-        notes=(comma_note,) if table.has_decimal_commas else (),
+        notes=table.notes,
     )
 
 

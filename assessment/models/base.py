@@ -3,15 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal, Protocol, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from assessment.arrays import Floats
-from assessment.inputs.spec import Spec, StockSpec
+from assessment.inputs.distributions import Distribution
+from assessment.inputs.records import Layout, RecordTable
+from assessment.inputs.spec import Spec
 from assessment.inputs.spec_files import Draft
-from assessment.inputs.stock_data import StockData
 from assessment.inputs.yearly import YearlyTable
 from assessment.models.blueprint import Blueprint
 from assessment.models.parameters import Parameter
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     import pymc as pm
 
 SAMPLE_DIMS = ("chain", "draw")
+
+type AnyTable = YearlyTable | RecordTable
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,12 @@ class Model(ABC):
     """A checked spec with its tables. It is immutable, and a fit is a separate object."""
 
     spec_type: ClassVar[type[Spec]]
-    # Series that rank the draws as another quantity does, and so need no convergence check.
+    record_layouts: ClassVar[Mapping[str, Layout]] = {}  # the other tables are yearly series
+    # Series that follow from monitored ones, and so get no convergence check of their own.
     unmonitored: ClassVar[tuple[str, ...]] = ()
 
     spec: Spec
-    tables: Mapping[str, YearlyTable]
+    tables: Mapping[str, AnyTable]
     parameters: tuple[Parameter, ...]
     draft: Draft
 
@@ -56,7 +61,7 @@ class Model(ABC):
 
     @classmethod
     @abstractmethod
-    def create(cls, spec: Spec, tables: Mapping[str, YearlyTable], draft: Draft) -> Self:
+    def create(cls, spec: Spec, tables: Mapping[str, AnyTable], draft: Draft) -> Self:
         """The model, or an InputError if the spec and the tables do not fit together."""
 
     @abstractmethod
@@ -81,56 +86,30 @@ class Model(ABC):
         """ArviZ's groups observed_data, log_likelihood and posterior_predictive."""
 
     @abstractmethod
+    def stock_from_priors(self, rng: np.random.Generator) -> xr.Dataset | None:
+        """The quantities of one draw from the priors; None if it cannot supply the landings."""
+
+    @abstractmethod
+    def simulated_tables(
+        self, truth: xr.Dataset, rng: np.random.Generator
+    ) -> dict[str, pd.DataFrame]:
+        """New observations of one draw's quantities, in the layout that a spec reads."""
+
+    @abstractmethod
     def checks(self, quantities: xr.Dataset) -> list[Check]:
         """Checks that only this model needs."""
 
 
-class Stock(Protocol):
-    """A stock at the start of a year, with one value for each draw."""
-
-    @property
-    def biomass(self) -> Floats: ...
-
-    def after_year(self, catch: Floats, rng: np.random.Generator) -> Self: ...
-
-
-@dataclass(frozen=True)
-class NextSurvey:
-    """The next value of an index. After the last landings, that year's catch must be assumed."""
-
-    index: str
-    year: int
-    last_value: float
-    last_se: float
-    assumed_catch: float | None
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class StockModel(Model):
-    """A model of a fished stock, which can be projected."""
-
-    spec: StockSpec
-    data: StockData
-
-    @property
-    def advice_year(self) -> int:
-        return int(self.data.years[-1]) + 1
-
-    @abstractmethod
-    def stock(self, quantities: xr.Dataset) -> Stock:
-        """The stock at the start of the advice year."""
-
-    @abstractmethod
-    def with_survey(self, survey: NextSurvey, value: float) -> Self:
-        """This model, as it will be once the survey has given `value`."""
-
-    @abstractmethod
-    def survey_outlook(
-        self, posterior: xr.Dataset, survey: NextSurvey, rng: np.random.Generator
-    ) -> tuple[Floats, Floats, Floats]:
-        """For each draw: the survey's expected log value, its sd, and the quota after it."""
-
-
 def flat(quantity: xr.DataArray) -> Floats:
     """The values with chains and draws as one leading axis."""
-    return quantity.to_numpy().reshape(-1, *quantity.shape[2:])
+    return quantity.to_numpy().astype(float, copy=False).reshape(-1, *quantity.shape[2:])
+
+
+def parameter_draws(quantities: xr.Dataset, parameter: Parameter) -> Floats:
+    draws = quantities[parameter.name]
+    return flat(draws if parameter.group is None else draws.sel({draws.dims[2]: parameter.group}))
+
+
+def prior_draw(prior: Distribution, otherwise: float, rng: np.random.Generator) -> float:
+    """A draw from the prior; a flat one has none, and gives `otherwise`."""
+    return float(prior.quantile(rng.uniform())) if prior.is_proper else prior.plausible(otherwise)

@@ -33,6 +33,7 @@ class Blueprint:
     data: Mapping[str, np.ndarray]
     coords: Mapping[str, Sequence[Any]]
     integrated: tuple[str, ...] = ()  # the variables that the mode integrates out
+    starts_at_mode: bool = False  # for a posterior too narrow for chains to find from afar
 
     def build(self) -> "pm.Model":
         import pymc as pm

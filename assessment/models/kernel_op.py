@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any
 
+import numba
+import numpy as np
 import pytensor.tensor as pt
+from numba.extending import overload
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from assessment.models.blueprint import source_digest
@@ -16,14 +20,14 @@ from assessment.models.blueprint import source_digest
 
 @dataclass(frozen=True)
 class Kernel:
-    """A numba function from float vectors to `outputs` new float vectors.
+    """A numba function from arrays to new float arrays, whose numbers of dimensions are `outputs`.
 
     `adjoint(*inputs, *outputs, *output_gradients)` returns the gradients of the first
     `differentiable` inputs; the other inputs are data.
     """
 
     function: Any
-    outputs: int
+    outputs: tuple[int, ...]
     adjoint: Any = None
     differentiable: int = 0
 
@@ -41,11 +45,13 @@ class KernelOp(Op):
         return str(self.kernel.function.__name__)
 
     def make_node(self, *inputs: Any) -> Apply:
-        vectors = [pt.as_tensor(value).astype("float64") for value in inputs]
-        return Apply(self, vectors, [pt.dvector() for _ in range(self.kernel.outputs)])
+        arrays = [pt.as_tensor(value) for value in inputs]
+        arrays = [own.astype("int64" if "int" in own.dtype else "float64") for own in arrays]
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.kernel.outputs]
+        return Apply(self, arrays, outputs)
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        results = self.kernel.function(*inputs)
+        results = self.kernel.function(*(np.array(own, order="C") for own in inputs))
         for cell, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
             cell[0] = result
 
@@ -60,12 +66,29 @@ class KernelOp(Op):
         missing = [grad_not_implemented(self, at, inputs[at]) for at in range(count, len(inputs))]
         if not count:
             return missing
-        adjoint = KernelOp(Kernel(self.kernel.adjoint, outputs=count))
+        adjoint = KernelOp(Kernel(self.kernel.adjoint, tuple(own.ndim for own in inputs[:count])))
         return [*adjoint(*inputs, *outputs, *given, return_list=True), *missing]
 
 
 @register_funcify_and_cache_key(KernelOp)
-def _numba_form(op: KernelOp, **_: Any) -> tuple[Any, str]:
+def _numba_form(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     function = op.kernel.function
-    identity = f"{function.__module__}.{function.__name__} {source_digest('dynamics')}"
-    return function, sha256(identity.encode()).hexdigest()
+    identity = f"{function.__module__}.{function.__name__} {source_digest('dynamics', 'models/kernel_op.py')}"
+    # Kernels are compiled, and vectorised, for plain contiguous arrays alone.
+    names = [f"x{at}" for at in range(len(node.inputs))]
+    source = (
+        f"def call({', '.join(names)}): return function({', '.join(f'plain({x})' for x in names)})"
+    )
+    call = compile_numba_function_src(source, "call", {"function": function, "plain": _plain})
+    return numba.njit(call), sha256(identity.encode()).hexdigest()
+
+
+def _plain(array: np.ndarray) -> np.ndarray:
+    return np.array(array, order="C")
+
+
+@overload(_plain)
+def _compiled_plain(array):  # type: ignore[no-untyped-def]  # numba compares the annotations
+    if array.layout == "C" and array.mutable:
+        return lambda array: array
+    return lambda array: array.copy()

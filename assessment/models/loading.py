@@ -9,14 +9,16 @@ from typing import Any
 import pandas as pd
 
 from assessment.errors import refusal, suggestion
+from assessment.inputs.records import RecordTable, record_table
 from assessment.inputs.spec import validated
 from assessment.inputs.spec_files import Draft, nested, read_draft
 from assessment.inputs.tables import read_table
 from assessment.inputs.yearly import YearlyTable, yearly_table
-from assessment.models.base import Model
+from assessment.models.base import AnyTable, Model
+from assessment.models.catch_at_age.model import CatchAtAge
 from assessment.models.production.model import Production
 
-MODELS: dict[str, type[Model]] = {"production": Production}
+MODELS: dict[str, type[Model]] = {"production": Production, "catch_at_age": CatchAtAge}
 
 
 def read_model(spec: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Model:
@@ -45,20 +47,46 @@ def production_model(
 
     Each keyword takes what the spec key or section of that name takes.
     """
-    data = {"landings": landings, "indices": indices, "index_se": index_se}
-    spec = {
-        "model": "production",
-        "title": title,
-        "units": units,
-        "data": {key: table for key, table in data.items() if table is not None},
-        "options": options,
-        "priors": priors,
-        "rule": rule,
-        "decision": decision,
-        "sampler": sampler,
-    }
-    given = {key: value for key, value in spec.items() if value is not None}
-    return from_draft(Draft("production_model()").under(given, "production_model()"))
+    return _from_arguments("production", locals())
+
+
+def catch_at_age_model(
+    landings: pd.DataFrame,
+    indices: pd.DataFrame,
+    index_se: pd.DataFrame | None = None,
+    *,
+    releases: pd.DataFrame | None = None,
+    ages: pd.DataFrame | None = None,
+    lengths: pd.DataFrame | None = None,
+    tags_at_length: pd.DataFrame | None = None,
+    ageing_error: pd.DataFrame | None = None,
+    biology_table: pd.DataFrame | None = None,
+    biology: Mapping[str, Any] | None = None,
+    fleets: Mapping[str, Any] | None = None,
+    title: str | None = None,
+    units: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    rule: Mapping[str, Any] | None = None,
+    decision: Mapping[str, Any] | None = None,
+    sampler: Mapping[str, Any] | None = None,
+) -> Model:
+    """A catch-at-age model, from tables in the layouts that a spec reads.
+
+    Each keyword takes what the spec key or section of that name takes; `biology_table` is
+    `data.biology`.
+    """
+    return _from_arguments("catch_at_age", locals())
+
+
+def _from_arguments(model: str, arguments: Mapping[str, Any]) -> Model:
+    spec: dict[str, Any] = {"model": model, "data": {}}
+    for name, value in arguments.items():
+        if value is not None and name in MODELS[model].spec_type.model_fields:
+            spec[name] = value
+        elif value is not None:
+            spec["data"][name.removesuffix("_table")] = value
+    return from_draft(Draft(f"{model}_model()").under(spec, f"{model}_model()"))
 
 
 def changed(draft: Draft, changes: Mapping[str, Any] | None) -> Draft:
@@ -74,24 +102,28 @@ def from_draft(draft: Draft, folder: Path = Path()) -> Model:
     tree = dict(draft.tree)
     sources = {}
     if isinstance(tree.get("data"), dict):
-        kinds = Path | pd.DataFrame | YearlyTable
+        kinds = Path | pd.DataFrame | YearlyTable | RecordTable
         sources = {key: value for key, value in tree["data"].items() if isinstance(value, kinds)}
         tree["data"] = tree["data"] | {key: _label(value, folder) for key, value in sources.items()}
     spec = validated(MODELS[name].spec_type, tree, draft)
-    tables = {
-        key: source
-        if isinstance(source, YearlyTable)
-        else yearly_table(read_table(source, draft.place("data", key)))
-        for key, source in sources.items()
-    }
+    tables = {key: _table(source, key, MODELS[name], draft) for key, source in sources.items()}
     return MODELS[name].create(spec, tables, draft)
 
 
-def _label(source: Path | pd.DataFrame | YearlyTable, folder: Path) -> str:
+def _table(
+    source: Path | pd.DataFrame | AnyTable, key: str, kind: type[Model], draft: Draft
+) -> AnyTable:
+    if isinstance(source, YearlyTable | RecordTable):
+        return source
+    table, layout = read_table(source, draft.place("data", key)), kind.record_layouts.get(key)
+    return yearly_table(table) if layout is None else record_table(table, layout)
+
+
+def _label(source: Path | pd.DataFrame | AnyTable, folder: Path) -> str:
     """How the stored spec names a table: from the spec's folder, wherever that is."""
     if isinstance(source, pd.DataFrame):
         return "DataFrame"
-    if isinstance(source, YearlyTable):
+    if isinstance(source, YearlyTable | RecordTable):
         return source.source
     with suppress(ValueError):  # on another drive
         source = Path(os.path.relpath(source, folder))

@@ -1,30 +1,66 @@
 """A model's parameters, and how their priors enter a blueprint."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from assessment.errors import refusal, suggestion
 from assessment.inputs.distributions import Distribution
-from assessment.inputs.priors import WrittenPrior
+from assessment.inputs.priors import Range, WrittenPrior, distribution
+from assessment.inputs.spec_files import Draft
+from assessment.inputs.tables import clean_name
 
 PRIOR_ROWS = ("a", "b", "lower", "upper", "span_lower", "span_upper", "log_mass", "origin")
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter and its prior, in the user's units. `group` is its index, if it has one."""
+    """One parameter and its prior, in the user's units. `group` is its fleet, index or sex."""
 
     name: str
     group: str | None
-    written: WrittenPrior
+    written: Any
     prior: Distribution
     is_default: bool
 
     @property
     def label(self) -> str:
         return self.name if self.group is None else f"{self.name}[{self.group}]"
+
+
+def parameter(
+    name: str,
+    group: str | None,
+    written: Any,
+    default: WrittenPrior | None,
+    natural: Range,
+    place: str,
+) -> Parameter:
+    chosen = default if written is None else written
+    return Parameter(name, group, chosen, distribution(chosen, natural, place), written is None)
+
+
+def by_group(
+    written: Any, key: tuple[str, ...], groups: Sequence[str], known: Sequence[str], draft: Draft
+) -> Iterator[tuple[str, Any, tuple[str, ...]]]:
+    """Each group with its prior (None for the default) and key, from one for all or a table by name.
+
+    `known` names the groups that were dropped too.
+    """
+    if not isinstance(written, Mapping) or "dist" in written:
+        yield from ((name, written, key) for name in groups)
+        return
+    by_name = {clean_name(name): prior for name, prior in written.items()}
+    for name in by_name:
+        if name not in known:
+            cause = (
+                f"'{name}' names none of the series that this applies to, and has no dist beside it"
+            )
+            raise refusal(draft.place(*key, name), cause, suggestion(name, [*known, "dist"]))
+    yield from ((name, by_name.get(name), (*key, name)) for name in groups)
 
 
 @dataclass(frozen=True, order=True)

@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from assessment.advice.decide import Advice, stock_model
-from assessment.advice.projection import options, project
 from assessment.inference.result import Fit, draws_or_mode
 from assessment.models.base import flat
 from assessment.report import style
@@ -13,18 +12,17 @@ from assessment.report.tables import option_label
 _YEARS_OF_HISTORY = 10
 
 
-def projections(fit: Fit) -> Figure:
+def projections(fit: Fit, advice: Advice) -> Figure:
     model, posterior = stock_model(fit), draws_or_mode(fit)
-    choices = options(model, posterior)
     past = posterior["b_over_b_msy"].isel(year=slice(-_YEARS_OF_HISTORY - 1, -1))
     years = np.arange(int(past["year"][0]), model.advice_year + model.spec.decision.years + 1)
-    figure, axes = style.panels(len(choices), 3, 2.3, share_y=True)
-    for panel, option in zip(axes, choices, strict=True):
-        future = project(model, posterior, option, fit.seed).biomass / flat(posterior["b_msy"])
+    figure, axes = style.panels(len(advice.projected_biomass), 3, 2.3, share_y=True)
+    for panel, (option, biomass) in zip(axes, advice.projected_biomass.items(), strict=True):
+        future = biomass / flat(posterior["b_msy"])
         style.fan(panel, years, np.hstack([flat(past), future.T]))
         panel.axvline(model.advice_year, color=style.DATA, lw=0.6, ls=":")
         panel.set_ylabel(style.B_RATIO, fontsize=9)
-        style.title(panel, option_label(option.name, model.spec.units))
+        style.title(panel, option_label(option, model.spec.units))
         style.year_axis(panel, years[0], years[-1], ticks=4)
     for panel in axes:
         style.shade_zones(panel, model.spec.decision)

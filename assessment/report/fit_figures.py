@@ -6,31 +6,38 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from assessment.advice.decide import stock_model
 from assessment.arrays import Floats
 from assessment.inference.result import Fit, draws_or_mode
-from assessment.models.base import flat
+from assessment.models.base import SAMPLE_DIMS, flat, parameter_draws
 from assessment.models.parameters import Parameter
 from assessment.models.production.model import Production
 from assessment.report import style
 
+# By a parameter's name, or else by the first of these that is part of it.
 _UNITS = {
     "msy": "{units} a year",
     "b0": "{units}",
     "u_msy": "share of biomass a year",
     "r": "per year",
     "catchability": "index units per {units}",
-    "total_sd": "sd of logs",
-    "process_sd": "sd of logs",
-    "index_sd": "sd of logs",
-    "process_variance": "variance of logs",
-    "index_variance": "variance of logs",
+    "natural_mortality": "per year",
+    "initial_f": "per year",
+    "growth_k": "per year",
+    "growth_l": "length",
+    "weight_a": "weight",
+    "maturity": "years",
+    "selectivity": "length or age",
+    "high_grading": "length",
+    "concentration": "per fish",
+    "_variance": "variance of logs",
 }
 _WIDE = 100  # a span of this factor or more is drawn on a log axis
 
 
 def index_fits(fit: Fit) -> Figure:
-    model, draws = cast(Production, fit.model), draws_or_mode(fit)
-    data = model.data
+    model, draws = stock_model(fit), draws_or_mode(fit)
+    data, curves, at_mode = model.data, model.expected_index(draws), model.expected_index(fit.mode)
     year, index = data.observed
     expected, sd = (found.reshape(-1, len(year)) for found in model.index_fit(draws))
     residuals = np.median((np.log(data.indices[year, index]) - expected) / sd, axis=0)
@@ -39,18 +46,13 @@ def index_fits(fit: Fit) -> Figure:
         own, fitted, errors = index == column, axes[2 * column], axes[2 * column + 1]
         years = data.years[year[own]]
         span = {"year": slice(years[0], years[-1]), "index": name}
-        within, at_mode = draws.sel(span), fit.mode.sel(span)
+        curve = curves.sel(span)
         if fit.posterior is not None:
-            predicted = flat(fit.tree["posterior_predictive"].to_dataset()["log_index"])[:, own]
-            band = np.exp(np.quantile(predicted, [0.025, 0.975], axis=0))
-            label = "95% predictive band"
-            fitted.vlines(years, *band, color="#d5d5d5", lw=4, zorder=0, label=label)
-        curve = flat(within["biomass"]) * flat(within["catchability"])[:, None]
-        style.fan(fitted, within["year"].to_numpy(), curve)
-        curve = (at_mode["biomass"] * at_mode["catchability"]).to_numpy()
-        style.mode_line(fitted, within["year"].to_numpy(), curve)
-        observed = data.indices[year[own], column]
-        fitted.plot(years, observed, "o", color=style.DATA, ms=3.5, label="Observed")
+            predicted = fit.tree["posterior_predictive"].to_dataset()["log_index"]
+            style.predictive_band(fitted, years, np.exp(flat(predicted)[:, own]))
+        style.fan(fitted, curve["year"].to_numpy(), flat(curve))
+        style.mode_line(fitted, curve["year"].to_numpy(), at_mode.sel(span).to_numpy())
+        style.observed(fitted, years, data.indices[year[own], column])
         fitted.set(ylabel="Index (its own unit)", ylim=(0, None))
         style.title(fitted, name)
         _residuals(errors, years, residuals[own])
@@ -68,16 +70,22 @@ def prior_and_posterior(fit: Fit) -> Figure | None:
         return None
     figure, axes = style.panels(len(shown), 3, 2.1)
     for panel, parameter in zip(axes, shown, strict=True):
-        where: dict[str, object] = {} if parameter.group is None else {"index": parameter.group}
+        sources = [draws_or_mode(fit), fit.mode.expand_dims(SAMPLE_DIMS)]
         if parameter.name == "depletion":
-            where["year"] = cast(Production, fit.model).spec.options.depletion_year
-        draws = flat(draws_or_mode(fit)[parameter.name].sel(where))
-        _compare(panel, parameter, draws, fit.mode[parameter.name].sel(where).item())
-        unit = _UNITS.get(parameter.name, "ratio").replace("{units}", fit.model.spec.units)
+            year = cast(Production, fit.model).spec.options.depletion_year
+            sources = [source.sel(year=year) for source in sources]
+        draws, at_mode = (parameter_draws(source, parameter) for source in sources)
+        _compare(panel, parameter, draws, at_mode.item())
+        unit = _unit(parameter.name).replace("{units}", fit.model.spec.units)
         panel.set_xlabel(style.literal(f"{parameter.name} ({unit})"), fontsize=9)
-        style.title(panel, parameter.label)
+        style.title(panel, parameter.group or parameter.name)
     style.legend(figure)
     return figure
+
+
+def _unit(name: str) -> str:
+    parts = (unit for part, unit in _UNITS.items() if len(part) > 3 and part in name)
+    return _UNITS.get(name) or next(parts, "sd of logs" if name.endswith("_sd") else "ratio")
 
 
 def _residuals(axes: Axes, years: np.ndarray, residuals: Floats) -> None:
@@ -95,8 +103,14 @@ def _compare(axes: Axes, parameter: Parameter, draws: Floats, mode: float) -> No
     low, high = np.quantile(draws, [0.001, 0.999])
     # Enough of the prior to see its shape, but not so much that the posterior becomes a spike.
     prior_low, prior_high = prior.quantile([0.02, 0.98])
-    low, high = min(low, max(prior_low, low / 5)), max(high, min(prior_high, high * 3))
-    in_logs = high / low >= _WIDE and prior.family in ("lognormal", "loguniform", "inverse_gamma")
+    reach = 3 * (high - low) + abs(high)
+    low = min(low, mode, max(prior_low, low / 5 if low > 0 else low - reach))
+    high = max(high, mode, min(prior_high, high + reach))
+    in_logs = high >= _WIDE * low > 0 and prior.family in (
+        "lognormal",
+        "loguniform",
+        "inverse_gamma",
+    )
     scale = np.log if in_logs else np.asarray
     grid = (np.geomspace if in_logs else np.linspace)(low, high, 241)
     density = np.exp(prior.log_density(grid)) * (grid if in_logs else 1)

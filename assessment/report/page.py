@@ -78,12 +78,29 @@ def _figures(fit: Fit, advice: Advice | None) -> Iterator[tuple[str, Figure]]:
         "kobe": stock_figures.kobe(fit),
         "index_fits": fit_figures.index_fits(fit),
         "prior_and_posterior": fit_figures.prior_and_posterior(fit),
-        "production_curve": stock_figures.production_curve(fit),
+        **_own_figures(fit),
     }
     if advice is not None:
-        found["projections"] = advice_figures.projections(fit)
+        found["projections"] = advice_figures.projections(fit, advice)
         found["quota_by_survey"] = advice_figures.quota_by_survey(fit, advice)
     return ((name, figure) for name, figure in found.items() if figure is not None)
+
+
+def _own_figures(fit: Fit) -> dict[str, Figure | None]:
+    if fit.model.spec.model == "production":
+        return {"production_curve": stock_figures.production_curve(fit)}
+    from assessment.report import age_figures, age_fit_figures  # these load the numba kernels
+
+    return {
+        "age_fits": age_fit_figures.composition_fits(fit, "age"),
+        "length_fits": age_fit_figures.composition_fits(fit, "length"),
+        "release_fits": age_fit_figures.release_fits(fit),
+        "tag_fits": age_fit_figures.tag_fits(fit),
+        "selectivity": age_figures.selectivity(fit),
+        "catch_fate": age_figures.catch_fate(fit),
+        "recruitment": age_figures.recruitment(fit),
+        "yield_curve": age_figures.yield_curve(fit),
+    }
 
 
 def _png(figure: Figure) -> bytes:
@@ -93,5 +110,5 @@ def _png(figure: Figure) -> bytes:
 
 
 def _symbols(text: str) -> Markup:
-    """Escaped text, with B_MSY and U_MSY set as subscripts."""
-    return Markup(re.sub(r"\b([BU])_MSY\b", r"\1<sub>MSY</sub>", str(escape(text))))
+    """Escaped text, with B_MSY, U_MSY and F_MSY set as subscripts."""
+    return Markup(re.sub(r"\b([BUF])_MSY\b", r"\1<sub>MSY</sub>", str(escape(text))))

@@ -22,7 +22,12 @@ def status(fit: Fit) -> Figure:
     for axes, name, heading, label in (
         (relative, "b_over_b_msy", "Stock status", style.B_RATIO),
         (pressure, "u_over_u_msy", "Fishing pressure", style.U_RATIO),
-        (biomass, "biomass", "Biomass at the start of the year", f"Biomass ({units})"),
+        (
+            biomass,
+            "biomass",
+            f"{model.biomass_name.capitalize()} at the start of the year",
+            f"Biomass ({units})",
+        ),
     ):
         style.fan(axes, years, flat(draws[name]))
         style.mode_line(axes, years, fit.mode[name].to_numpy())

@@ -81,6 +81,15 @@ def fan(axes: Axes, x: np.ndarray, draws: Floats) -> None:
     axes.plot(x, median, color=POSTERIOR, label="Posterior median")
 
 
+def predictive_band(axes: Axes, x: np.ndarray, draws: Floats) -> None:
+    band = np.quantile(draws, [0.025, 0.975], axis=0)
+    axes.vlines(x, *band, color="#d5d5d5", lw=4, zorder=0, label="95% predictive band")
+
+
+def observed(axes: Axes, x: np.ndarray, values: np.ndarray) -> None:
+    axes.plot(x, values, "o", color=DATA, ms=3.5, label="Observed")
+
+
 def mode_line(axes: Axes, x: np.ndarray, values: np.ndarray) -> None:
     axes.plot(x, values, color=MODE, ls="--", label="Mode")
 

@@ -25,10 +25,12 @@ class TextTable:
 
 
 def option_label(option: str, units: str) -> str:
-    kind, _, amount = option.partition("=")
+    setting, _, regulation = option.partition("/")
+    kind, _, amount = setting.partition("=")
+    label = f"Harvest rate {amount}" if amount else "Harvest rule"
     if kind == "catch":
-        return f"Catch {float(amount):,.8g} {units}"
-    return f"Harvest rate {amount}" if amount else "Harvest rule"
+        label = f"Catch {float(amount):,.7g} {units}"
+    return f"{label}, {regulation}" if regulation else label
 
 
 def priors_table(model: Model) -> TextTable:
@@ -36,7 +38,7 @@ def priors_table(model: Model) -> TextTable:
     rows = []
     for parameter in model.parameters:
         alike = [other for other in model.parameters if other.name == parameter.name]
-        is_shared = all(other.written == parameter.written for other in alike)
+        is_shared = len(alike) > 1 and all(other.written == parameter.written for other in alike)
         text, prior = prior_text(parameter.written), parameter.prior
         if not prior.is_proper:
             text += " (flat in the log)" if prior.family == "loguniform" else " (flat)"
@@ -56,17 +58,24 @@ def key_estimates(fit: Fit) -> TextTable:
         ("msy", None, f"MSY ({units} a year)"),
         ("u_msy", None, "U_MSY (share of biomass a year)"),
         ("b_msy", None, f"B_MSY ({units})"),
-        ("b0", None, f"B0, unfished biomass ({units})"),
-        ("biomass", year, f"Biomass {year} ({units})"),
+        ("b0", None, f"B0, unfished {model.biomass_name} ({units})"),
+        ("biomass", year, f"{model.biomass_name.capitalize()} {year} ({units})"),
+        ("legal_biomass", year, f"Legal biomass {year} ({units})"),
         ("b_over_b_msy", year, f"B/B_MSY {year}"),
         ("depletion", year, f"B/B0 {year}"),
         ("u_over_u_msy", year - 1, f"U/U_MSY {year - 1}"),
+        ("f_msy", None, "F_MSY (per year)"),
+        ("f_spr40", None, "F at 40% spawning per recruit (per year)"),
+        ("dead_released", year - 1, f"Dead releases {year - 1} ({units})"),
+        ("generation_time", None, "Generation time (years)"),
     )
     header = ("Quantity", "Mode", "Posterior median", "95% interval")
     rows: list[tuple[str, ...]] = []
     for name, when, label in wanted:
         found = estimates[estimates["quantity"] == name]
-        row = (found if when is None else found[found["year"] == when]).iloc[0]
+        if found.empty:  # another model's quantity
+            continue
+        row = (found if when is None else found[found["year"] == when]).iloc[-1]  # the fleets' sum
         interval = f"{figure(row['q025'])} to {figure(row['q975'])}"
         rows.append((label, figure(row["mode"]), figure(row["median"]), interval))
     width = 2 if fit.posterior is None else len(header)
@@ -85,15 +94,18 @@ def risks_table(advice: Advice, units: str, state: str) -> TextTable:
         "p_overfishing": "Overfishing",
         "p_catch_not_taken": "Catch not taken",
     }
+    amounts = {"catch": f"Catch {first}"}
+    if table.loc[table["quantity"] == "dead_released", "mean"].any():
+        amounts["dead_released"] = "Dead releases"
     rows: list[tuple[str, ...]] = []
     for option, found in table.groupby("option", sort=False):
         cells: pd.DataFrame = found.set_index(["year", "quantity"])
         rows.append(
             (
                 option_label(option, units),
-                figure(cells.loc[(first, "catch"), "median"]),
+                *(figure(cells.loc[(first, name), "median"]) for name in amounts),
                 f"{cells.loc[(last, 'b_over_b_msy'), 'median']:.2f}",
                 *(percent(cells.loc[(last, name), "mean"]) for name in risks),
             )
         )
-    return TextTable(("Option", f"Catch {first}", f"B/B_MSY {last}", *risks.values()), rows)
+    return TextTable(("Option", *amounts.values(), f"B/B_MSY {last}", *risks.values()), rows)

@@ -16,6 +16,7 @@ NAMES = {
     "b_msy": "B_MSY",
     "b_over_b_msy": "B/B_MSY",
 }
+LEADING_PARAMETERS = ("msy", "u_msy", "b0", "r", "steepness", "natural_mortality")
 _AGREEMENT = "mode_vs_posterior"
 
 
@@ -102,7 +103,7 @@ def _status(fit: Fit) -> str:
     model = stock_model(fit)
     zones, year = model.spec.decision, model.advice_year
     at_mode = fit.mode["b_over_b_msy"].sel(year=year).item()
-    meaning = "the biomass that gives the largest sustainable catch (B_MSY)"
+    meaning = f"the {model.biomass_name} that gives the largest sustainable catch (B_MSY)"
     if fit.posterior is None:
         return f"At the start of {year} the stock is at {at_mode:.2f} times {meaning}."
     status = flat(fit.posterior["b_over_b_msy"].sel(year=year))
@@ -123,7 +124,11 @@ def _risk(fit: Fit) -> list[str]:
     if fit.posterior is None:
         return []
     current = fit.posterior.isel(year=-1)
-    pressure = advised_quota(fit) / flat(current["biomass"]) / flat(current["u_msy"])
+    pressure = (
+        advised_quota(fit)
+        / flat(current[stock_model(fit).exploitable_name])
+        / flat(current["u_msy"])
+    )
     chance = percent(is_overfishing(pressure).mean())
     return [
         f"If the quota is taken in {current['year'].item()}, the chance of overfishing is {chance}."

@@ -17,8 +17,3 @@ def error_sds(values: Mapping[str, Any], xp: ModuleType = np) -> tuple[Any, Any]
         for kind in ("process", "index")
     )
     return process, index
-
-
-def observation_sd(known_variance: Any, index_sd: Any) -> Any:
-    """`known_variance` is that of the given standard error plus that of the floor."""
-    return (known_variance + index_sd**2) ** 0.5

@@ -15,12 +15,13 @@ from assessment.models.blueprint import STATE_JACOBIAN
 from assessment.models.kernel_op import Kernel
 from assessment.models.parameters import PRIOR_ROWS
 from assessment.models.prior_variables import add_block, log_prior
-from assessment.models.production.errors import error_sds, observation_sd
+from assessment.models.production.errors import error_sds
 from assessment.models.production.guide import guided_states
 from assessment.models.production.structure import Structure
+from assessment.models.stock import observation_sd
 
 _shape_for_peak = Kernel(
-    production_kernels.shape_for_peak, 1, production_kernels.shape_for_peak_adjoint, 1
+    production_kernels.shape_for_peak, (1,), production_kernels.shape_for_peak_adjoint, 1
 )
 
 

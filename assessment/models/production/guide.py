@@ -15,8 +15,8 @@ from assessment.dynamics import production
 from assessment.dynamics import production_kernels as kernels
 from assessment.models.kernel_op import Kernel
 
-_look_ahead = Kernel(kernels.look_ahead, 2, kernels.look_ahead_adjoint, 5)
-_guided_path = Kernel(kernels.guided_path, 2, kernels.guided_path_adjoint, 4)
+_look_ahead = Kernel(kernels.look_ahead, (1, 1), kernels.look_ahead_adjoint, 5)
+_guided_path = Kernel(kernels.guided_path, (1, 1), kernels.guided_path_adjoint, 4)
 
 # The linearisation stays smooth where the rough path could not supply the catch.
 _LEAST_SURVIVAL = 0.1

@@ -1,31 +1,30 @@
 """The production model's life, from its checked inputs to its projection."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 from assessment.arrays import Floats
 from assessment.dynamics import production
 from assessment.dynamics.harvest_rule import rule_harvest_rate
-from assessment.errors import refusal, suggestion
+from assessment.errors import refusal
 from assessment.inputs.spec import Spec
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import stock_data
-from assessment.inputs.yearly import YearlyTable
-from assessment.models.base import SAMPLE_DIMS, Check, NextSurvey, StockModel, flat
+from assessment.models.base import Check, flat
 from assessment.models.blueprint import Blueprint
 from assessment.models.production import results, structure
 from assessment.models.production.description import describe
-from assessment.models.production.errors import observation_sd
 from assessment.models.production.priors import parameters
 from assessment.models.production.results import ProductionStock
 from assessment.models.production.scaled import Scaled
+from assessment.models.production.simulation import values_from_priors
 from assessment.models.production.spec import ProductionSpec
+from assessment.models.stock import NextSurvey, Stock, StockModel, check_surveys
 
 _MOST_COLLAPSED = 0.99
 
@@ -46,13 +45,10 @@ class Production(StockModel):
     scaled: Scaled
 
     @classmethod
-    def create(cls, spec: Spec, tables: Mapping[str, YearlyTable], draft: Draft) -> Self:
+    def create(cls, spec: Spec, tables: Mapping[str, Any], draft: Draft) -> Self:
         spec = cast(ProductionSpec, spec)
         data = stock_data(tables, spec.data.drop, draft.place("data", "drop"))
-        for name in spec.rule.surveys or ():
-            if name not in tables["indices"].columns:
-                fix = suggestion(name, data.index_names)
-                raise refusal(draft.place("rule", "surveys"), f"'{name}' is not an index", fix)
+        check_surveys(spec, tables, draft)
         found = parameters(spec, data, draft)
         scaled = Scaled(data, found, spec.options)
         collapsed = scaled.prior_stocks.collapsed.mean()
@@ -61,13 +57,14 @@ class Production(StockModel):
             raise refusal(
                 draft.place("priors", size),
                 f"under the priors on {size} and {rate}, {collapsed:.1%} of stocks collapse before "
-                f"the last landings (the largest catch is {scaled.catch_unit:,.6g})",
+                f"the last landings (the largest catch is {data.catch_unit:,.6g})",
                 f"Raise or widen the prior on {size}, and check that it is in the landings' unit",
             )
         return cls(spec, MappingProxyType(dict(tables)), found, draft, data, scaled)
 
     def describe(self) -> list[str]:
-        return describe(self.spec, self.scaled)
+        own = describe(self.scaled)
+        return [own[0], *self.describe_series(), *own[1:], self.describe_rule()]
 
     def blueprint(self) -> Blueprint:
         return structure.blueprint(self.scaled)
@@ -77,42 +74,14 @@ class Production(StockModel):
         found["quota"].attrs["year"] = self.advice_year
         return found
 
-    def headline(self, quantities: xr.Dataset) -> dict[str, xr.DataArray]:
-        current = quantities.isel(year=-1)
-        return {name: current[name] for name in ("quota", "msy", "u_msy", "b_msy", "b_over_b_msy")}
+    def expected_index(self, quantities: xr.Dataset) -> xr.DataArray:
+        return quantities["catchability"] * quantities["biomass"]
 
-    def index_fit(self, quantities: xr.Dataset) -> tuple[Floats, Floats]:
-        """Expected log index and observation sd, by chain, draw and observation."""
-        year, index = self.data.observed
-        q, biomass, index_sd = (
-            quantities[name].to_numpy() for name in ("catchability", "biomass", "index_sd")
-        )
-        known = structure.known_variance(self.scaled)[year, index]
-        return np.log(q[..., index] * biomass[..., year]), observation_sd(
-            known, index_sd[..., index]
-        )
-
-    def observations(
-        self, posterior: xr.Dataset, rng: np.random.Generator
-    ) -> dict[str, xr.Dataset]:
-        year, index = self.data.observed
-        observed = np.log(self.data.indices[year, index])
-        expected, sd = self.index_fit(posterior)
-        coords = {
-            "observation": np.arange(len(year)),
-            "observed_year": ("observation", self.data.years[year]),
-            "observed_index": ("observation", np.array(self.data.index_names)[index]),
-        }
-
-        def group(values: Floats) -> xr.Dataset:
-            dims = (*SAMPLE_DIMS, "observation")[-values.ndim :]
-            return xr.Dataset({"log_index": (dims, values)}, coords=coords)
-
-        return {
-            "observed_data": group(observed),
-            "log_likelihood": group(stats.norm.logpdf(observed, expected, sd)),
-            "posterior_predictive": group(rng.normal(expected, sd)),
-        }
+    def stock_from_priors(self, rng: np.random.Generator) -> xr.Dataset | None:
+        values = values_from_priors(self.scaled, rng)
+        if values is None:
+            return None
+        return self.quantities({name: np.asarray(own)[None, None] for name, own in values.items()})
 
     def checks(self, quantities: xr.Dataset) -> list[Check]:
         depletion, rate = (flat(quantities[name])[:, :-1] for name in ("depletion", "harvest_rate"))
@@ -130,26 +99,20 @@ class Production(StockModel):
         )
         return [Check("biomass_floor", "biomass", count, 0, "warn", advice)]
 
-    def stock(self, quantities: xr.Dataset) -> ProductionStock:
-        return ProductionStock.in_last_year(quantities)
+    def stocks(self, quantities: xr.Dataset) -> Iterator[tuple[str, Stock]]:
+        yield "", ProductionStock.in_last_year(quantities)
 
     def with_survey(self, survey: NextSurvey, value: float) -> Self:
-        tables = dict(self.tables)
-        tables["indices"] = tables["indices"].with_values(survey.year, {survey.index: value})
-        if "index_se" in tables:
-            errors = {survey.index: survey.last_se}
-            tables["index_se"] = tables["index_se"].with_values(survey.year, errors)
-        if survey.assumed_catch is not None:
-            shares = dict.fromkeys(self.data.fleets, survey.assumed_catch / len(self.data.fleets))
-            tables["landings"] = tables["landings"].with_values(survey.year, shares)
+        fleets = len(self.data.fleets)
+        tables = self.tables_with_survey(survey, value, np.full(fleets, 1 / fleets))
         data = stock_data(tables, self.spec.data.drop, "")
         scaled = Scaled(data, self.parameters, self.spec.options)
         return type(self)(self.spec, tables, self.parameters, self.draft, data, scaled)
 
     def survey_outlook(
         self, posterior: xr.Dataset, survey: NextSurvey, rng: np.random.Generator
-    ) -> tuple[Floats, Floats, Floats]:
-        stock = self.stock(posterior)
+    ) -> tuple[Floats, Floats]:
+        stock = ProductionStock.in_last_year(posterior)
         if survey.assumed_catch is None:
             surveyed = flat(posterior["biomass"].sel(year=survey.year))
         else:
@@ -157,7 +120,5 @@ class Production(StockModel):
             surveyed, stock = stock.biomass, stock.after_catch(survey.assumed_catch)
         b_msy, u_msy, rule = flat(posterior["b_msy"]), flat(posterior["u_msy"]), self.spec.rule
         rate = rule_harvest_rate(stock.biomass / b_msy, u_msy, rule.lower, rule.upper)
-        own = posterior.sel(index=survey.index)
-        known = survey.last_se**2 + (self.spec.options.index_sd_floor or 0) ** 2
-        sd = observation_sd(known, flat(own["index_sd"]))
-        return np.log(flat(own["catchability"]) * surveyed), sd, rate * stock.biomass
+        catchability = flat(posterior["catchability"].sel(index=survey.index))
+        return np.log(catchability * surveyed), rate * stock.biomass

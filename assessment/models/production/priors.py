@@ -1,23 +1,24 @@
 """Which parameters a production spec has, and the prior of each."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from assessment.errors import refusal, suggestion
-from assessment.inputs.priors import POSITIVE, SHARE, Range, WrittenPrior, distribution
+from assessment.errors import refusal
+from assessment.inputs.priors import POSITIVE, SHARE, Range, WrittenPrior, lognormal
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import StockData
 from assessment.inputs.tables import clean_name
-from assessment.models.parameters import Parameter
+from assessment.models.parameters import Parameter, by_group, parameter
 from assessment.models.production.spec import ProductionSpec
+from assessment.models.stock import refuse_exact_indices
 
 BY_INDEX = ("index_sd", "index_variance", "catchability")
 _RANGES = {
     "u_msy": SHARE,
     "b_msy_over_b0": SHARE,
     "observation_share": SHARE,
-    "index_sd": Range(may_be_fixed_at_zero=True),
-    "index_variance": Range(may_be_fixed_at_zero=True),
+    "index_sd": Range(fixable_ends=(0,)),
+    "index_variance": Range(fixable_ends=(0,)),
     "catchability": Range(may_be_flat=True),
 }
 _SEPARATE_KEYS = (
@@ -37,19 +38,21 @@ def parameters(spec: ProductionSpec, data: StockData, draft: Draft) -> tuple[Par
     found = []
     for name in _names(spec, given, draft):
         key = ("options" if name == "observation_share" else "priors", name)
-        for group, written, at in _entries(given.get(name), key, data, draft):
-            chosen = defaults[name] if written is None else written
-            prior = distribution(chosen, _RANGES.get(name, POSITIVE), draft.place(*at))
-            found.append(Parameter(name, group, chosen, prior, is_default=written is None))
+        entries: Iterable[tuple[str | None, Any, tuple[str, ...]]] = [(None, given.get(name), key)]
+        if name in BY_INDEX:
+            known = [*data.index_names, *map(clean_name, spec.data.drop)]
+            entries = by_group(given.get(name), key, data.index_names, known, draft)
+        natural = _RANGES.get(name, POSITIVE)
+        for group, written, at in entries:
+            found.append(
+                parameter(name, group, written, defaults.get(name), natural, draft.place(*at))
+            )
     _check_depletion(spec, data, draft)
-    _refuse_exact_indices(found, spec, data, draft)
+    refuse_exact_indices(found, spec.options.index_sd_floor, data, draft)
     return tuple(found)
 
 
 def _defaults(data: StockData) -> dict[str, WrittenPrior]:
-    def lognormal(median: float, sd_log: float) -> WrittenPrior:
-        return {"dist": "lognormal", "median": float(median), "sd_log": sd_log}
-
     return {
         "msy": lognormal(data.landings[data.landings > 0].mean(), 1),
         "u_msy": lognormal(0.1, 0.7),
@@ -87,24 +90,6 @@ def _names(spec: ProductionSpec, given: Mapping[str, Any], draft: Draft) -> list
         names += either(("process_sd",), ("process_variance",))
         names += either(("index_sd",), ("index_variance",))
     return [*names, "catchability"]
-
-
-def _entries(
-    written: Any, key: tuple[str, str], data: StockData, draft: Draft
-) -> Iterator[tuple[str | None, Any, tuple[str, ...]]]:
-    """The group, the written prior (None for the default) and its key, for each parameter."""
-    if key[1] not in BY_INDEX:
-        yield None, written, key
-    elif not isinstance(written, Mapping) or "dist" in written:
-        yield from ((name, written, key) for name in data.index_names)
-    else:
-        by_name = {clean_name(name): prior for name, prior in written.items()}
-        known = [*data.index_names, *map(clean_name, draft.tree["data"].get("drop", ()))]
-        for name in by_name:
-            if name not in known:
-                cause = f"'{name}' is not an index, and there is no dist beside it"
-                raise refusal(draft.place(*key, name), cause, suggestion(name, [*known, "dist"]))
-        yield from ((name, by_name.get(name), (*key, name)) for name in data.index_names)
 
 
 def _refuse_unused_keys(spec: ProductionSpec, draft: Draft) -> None:
@@ -146,18 +131,3 @@ def _check_depletion(spec: ProductionSpec, data: StockData, draft: Draft) -> Non
             f"{year} is outside {data.years[1]} to {data.years[-1]}",
             "Name one of those years; for the first year, use priors.initial_depletion",
         )
-
-
-def _refuse_exact_indices(
-    found: list[Parameter], spec: ProductionSpec, data: StockData, draft: Draft
-) -> None:
-    year, index = data.observed
-    without_se = {data.index_names[at] for at in index[data.index_se[year, index] == 0]}
-    for parameter in found:
-        is_zero = parameter.prior.is_fixed and parameter.prior.a == 0
-        if is_zero and parameter.group in without_se and not spec.options.index_sd_floor:
-            raise refusal(
-                draft.place("priors", parameter.name),
-                f"at 0, the index '{parameter.group}' would have no error at all",
-                "Give it standard errors, an options.index_sd_floor, or a value above 0",
-            )

@@ -14,6 +14,7 @@ from assessment.inputs.spec import Rule
 from assessment.models.base import SAMPLE_DIMS, flat
 from assessment.models.production.errors import error_sds
 from assessment.models.production.scaled import Scaled
+from assessment.models.stock import to_advice_year
 
 # Reported beside the usual quantities where the spec has them.
 _AS_SAMPLED = (
@@ -28,7 +29,7 @@ _AS_SAMPLED = (
 
 def quantities(graph_values: Mapping[str, Floats], scaled: Scaled, rule: Rule) -> xr.Dataset:
     values = {name.removesuffix("_scaled"): value for name, value in graph_values.items()}
-    m, unit, stock = values["m"], scaled.catch_unit, scaled.data
+    m, unit, stock = values["m"], scaled.data.catch_unit, scaled.data
     b0, r = production.size_and_rate(values, m)
     peak, u_msy = production.b_msy_over_b0(m), r / m
     b_msy = unit * b0 * peak
@@ -38,7 +39,7 @@ def quantities(graph_values: Mapping[str, Floats], scaled: Scaled, rule: Rule) -
     depletion = np.exp(np.concatenate([path, following[..., None]], axis=-1))
     biomass = unit * b0[..., None] * depletion
     status = depletion / peak[..., None]
-    harvest_rate = _to_advice_year(catch) / depletion
+    harvest_rate = to_advice_year(catch) / depletion
     process_sd, index_sd = error_sds(values)
     if "total_sd" in values:
         index_sd = np.repeat(index_sd[..., None], len(stock.index_names), axis=-1)
@@ -55,7 +56,7 @@ def quantities(graph_values: Mapping[str, Floats], scaled: Scaled, rule: Rule) -
         "process_sd": process_sd,
     }
     by_index = {
-        "catchability": values["catchability"] * scaled.index_units / unit,
+        "catchability": values["catchability"] * stock.index_units / unit,
         "index_sd": index_sd,
     }
     by_year = {
@@ -66,7 +67,7 @@ def quantities(graph_values: Mapping[str, Floats], scaled: Scaled, rule: Rule) -
         "u_over_u_msy": harvest_rate / u_msy[..., None],
     }
     if "catch" in values:
-        by_year["catch"] = unit * _to_advice_year(values["catch"])
+        by_year["catch"] = unit * to_advice_year(values["catch"])
     for name in _AS_SAMPLED:
         if name in values and not all(prior.is_fixed for prior in scaled.priors[name]):
             (by_index if name == "index_variance" else scalars)[name] = values[name]
@@ -78,11 +79,6 @@ def quantities(graph_values: Mapping[str, Floats], scaled: Scaled, rule: Rule) -
         },
         coords={"year": [*stock.years, stock.years[-1] + 1], "index": list(stock.index_names)},
     )
-
-
-def _to_advice_year(by_landings_year: Floats) -> Floats:
-    missing = np.full_like(by_landings_year[..., :1], np.nan)
-    return np.concatenate([by_landings_year, missing], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +94,12 @@ class ProductionStock:
         last = quantities.isel(year=-1)
         return cls(*(flat(last[name]) for name in ("biomass", "b0", "r", "m", "process_sd")))
 
-    def after_year(self, catch: Floats, rng: np.random.Generator) -> Self:
-        return self.after_catch(catch).with_process_error(rng)
+    @property
+    def exploitable(self) -> Floats:
+        return self.biomass
+
+    def after_year(self, catch: Floats, rng: np.random.Generator) -> tuple[Self, dict[str, Floats]]:
+        return self.after_catch(catch).with_process_error(rng), {"catch": catch}
 
     def after_catch(self, catch: Floats | float) -> Self:
         log_depletion = np.log(self.biomass / self.b0)

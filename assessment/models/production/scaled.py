@@ -37,20 +37,8 @@ class Scaled:
     options: Options
 
     @cached_property
-    def catch_unit(self) -> float:
-        return float(self.data.landings.max())
-
-    @cached_property
-    def index_units(self) -> Floats:
-        return np.exp(np.nanmean(np.log(self.data.indices), axis=0))
-
-    @cached_property
     def landings(self) -> Floats:
-        return in_units_of(self.data.landings, self.catch_unit)
-
-    @cached_property
-    def log_indices(self) -> Floats:
-        return np.log(in_units_of(self.data.indices, self.index_units))
+        return in_units_of(self.data.landings, self.data.catch_unit)
 
     @cached_property
     def priors(self) -> dict[str, list[Distribution]]:
@@ -59,10 +47,10 @@ class Scaled:
         for parameter in self.parameters:
             prior = parameter.prior
             if parameter.name in ("msy", "b0"):
-                prior = prior.in_units_of(self.catch_unit)
+                prior = prior.in_units_of(self.data.catch_unit)
             elif parameter.name == "catchability":
-                unit = self.index_units[self.data.index_names.index(str(parameter.group))]
-                prior = prior.in_units_of(unit / self.catch_unit)
+                unit = self.data.index_units[self.data.index_names.index(str(parameter.group))]
+                prior = prior.in_units_of(unit / self.data.catch_unit)
             priors.setdefault(parameter.name, []).append(prior)
         return priors
 
@@ -99,7 +87,9 @@ class Scaled:
         misfit = np.where(stocks.collapsed | ~np.isfinite(stocks.b0), np.inf, 0)
         levels = []
         with np.errstate(all="ignore"):
-            for series, prior in zip(self.log_indices.T, self.priors["catchability"], strict=True):
+            for series, prior in zip(
+                self.data.scaled_log_indices.T, self.priors["catchability"], strict=True
+            ):
                 seen = ~np.isnan(series)
                 log_q = series[seen] - stocks.log_depletion[:, seen] - np.log(stocks.b0)[:, None]
                 allowed = np.log([prior.plausible(1e-300), prior.plausible(1e300)])

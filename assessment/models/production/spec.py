@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from assessment.inputs.spec import Amount, Count, Section, StockSpec
+from assessment.inputs.spec import Amount, Count, Section, StockOptions, StockSpec
 
 
 class Data(Section):
@@ -12,11 +12,10 @@ class Data(Section):
     drop: tuple[str, ...] = ()
 
 
-class Options(Section):
+class Options(StockOptions):
     shape: Literal["schaefer", "fox", "pella"] = "schaefer"
     errors: Literal["separate", "shared"] = "separate"
     observation_share: Any = None
-    index_sd_floor: Amount | None = None
     catch_cv: Amount = 0
     depletion_year: Count | None = None
 

@@ -42,13 +42,15 @@ def blueprint(scaled: Scaled) -> Blueprint:
         "landings_scaled": scaled.landings,
         "observed_year": year,
         "observed_index": index,
-        "observed_log_index": scaled.log_indices[year, index],
-        "known_variance": known_variance(scaled)[year, index],
+        "observed_log_index": stock.scaled_log_indices[year, index],
+        "known_variance": stock.known_variance(options.index_sd_floor)[year, index],
         "catch_sd": np.array(math.sqrt(math.log1p(options.catch_cv**2))),
         "log_b0_start": np.log(b0_start),
         **_depletion_arrays(scaled),
     }
-    data |= _rough_path_arrays(scaled.log_indices, data["prior_precision"], data["prior_pull"])
+    data |= _rough_path_arrays(
+        stock.scaled_log_indices, data["prior_precision"], data["prior_pull"]
+    )
     blocks = _blocks(scaled, starts, data, coords)
     depletion = scaled.priors.get("depletion")
     structure = Structure(
@@ -61,10 +63,6 @@ def blueprint(scaled: Scaled) -> Blueprint:
     )
     integrated = ("state",) if integrates_states(scaled) else ()
     return Blueprint("assessment.models.production.graph", structure, data, coords, integrated)
-
-
-def known_variance(scaled: Scaled) -> Floats:
-    return scaled.data.index_se**2 + (scaled.options.index_sd_floor or 0) ** 2
 
 
 def integrates_states(scaled: Scaled) -> bool:

@@ -1,0 +1,1 @@
+"""The catch-at-age model, with growth groups and release mortality."""

@@ -1,0 +1,54 @@
+"""Refusing observations that no value of the parameters could produce."""
+
+import numpy as np
+
+from assessment.dynamics.looks import BY_CELL
+from assessment.errors import refusal
+from assessment.inputs.spec_files import Draft
+from assessment.models.catch_at_age import equations
+from assessment.models.catch_at_age.equations import KEPT
+from assessment.models.catch_at_age.layout import Layout
+
+
+def refuse_impossible_data(layout: Layout, draft: Draft) -> None:
+    data, arrays = layout.data, dict(layout.arrays)
+    if layout.form.biology is not None:
+        arrays |= equations.biology(np.append(layout.medians, 1), arrays, layout.form.biology)
+    if not (arrays["length"] > 0).all():
+        cause = "the smallest growth group has no length left"
+        raise refusal(draft.place("biology", "growth"), cause, "Lower l_inf_sd")
+    keepable, first_year = arrays["keepable"], data.stock.years[0]
+    lengths = f"mean lengths run from {arrays['length'].min():.3g} to {arrays['length'].max():.3g}"
+    fix = "Check that the limit is in the unit of the lengths"
+    for setting, at in layout.settings.items():
+        if keepable[at].max() < 1e-6:
+            place = draft.place("fleets", setting.fleet, "size_limit")
+            raise refusal(place, f"no fish reaches {setting.size_limit:g} ({lengths})", fix)
+    for year, name in zip(data.releases["year"], data.releases["fleet"], strict=True):
+        at = layout.gear_row(0, name, year - first_year)
+        if keepable[at].min() > 1 - 1e-9 and not arrays["high_grades"][at]:
+            cause = f"there are releases in {year}, but no fish is under the limit ({lengths})"
+            raise refusal(draft.place("fleets", name, "size_limit"), cause, fix)
+    _refuse_impossible_bins(layout, arrays)
+    if set(layout.spec.decision.regulations) != {"release"} and not layout.legal_limits[-1]:
+        cause = "no fleet has a size limit for a regulation to act on"
+        raise refusal(draft.place("decision", "regulations"), cause, "Remove the key")
+
+
+def _refuse_impossible_bins(layout: Layout, arrays: dict[str, np.ndarray]) -> None:
+    rows = [look.gear_row for look in layout.looks if look.kind == BY_CELL]
+    for samples in layout.data.samples:
+        cells, keys, key_of, fold = (
+            arrays[f"{samples.kind}_{n}"] for n in ("cells", "keys", "key_of", "fold")
+        )
+        for at, fleet in enumerate(samples.fleet):
+            part, setting = divmod(rows[cells[at]], len(layout.settings))
+            present = arrays["keepable"][setting] if part == KEPT else np.ones(len(fold))
+            possible = present @ keys[key_of[at], fold] > 1e-30
+            for bad in np.flatnonzero((samples.shares[at] > 0) & ~possible)[:1]:
+                raise refusal(
+                    samples.places[at],
+                    f"the model cannot give this fleet fish of {samples.kind} "
+                    f"{samples.bins[fleet][bad]:g}: they are under its size limit, or no fish is that {samples.kind}",
+                    "Remove that bin from the table, or check growth, biology.length_cv and the limit",
+                )

@@ -1,0 +1,93 @@
+"""The catch-at-age model as a PyMC graph, in the units of `layout`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from assessment.dynamics import age_history, age_kernels
+from assessment.dynamics.age_year import HIGHEST_F
+from assessment.models import compositions
+from assessment.models.catch_at_age import equations
+from assessment.models.catch_at_age.structure import Structure
+from assessment.models.kernel_op import Kernel
+from assessment.models.prior_variables import add_block
+from assessment.models.stock import observation_sd
+
+history = Kernel(age_history.history, (2, 2, 1, 2), age_history.history_adjoint, 7)
+_autoregression = Kernel(age_kernels.autoregression, (1,), age_kernels.autoregression_adjoint, 2)
+_binned = Kernel(age_kernels.binned, (2,), age_kernels.binned_adjoint, 2)
+
+_SHORTFALL_SD = 0.05  # of the log of the landings that a stock fails to supply
+
+
+def add_variables(
+    structure: Structure, data: Mapping[str, Any], dynamics: Callable = history
+) -> None:
+    values = pt.concatenate([add_block(structure.parameters, data), np.ones(1)])
+    noise = pm.Normal("recruitment_noise", dims="cohort")
+    stock = equations.stock(values, noise, data, structure.form, _autoregression, pt)
+    _, f, totals, by_cell = dynamics(*stock.kernel_inputs())
+    pm.Deterministic("fishing_mortality", f, dims=("landings_year", "fleet"))
+    pm.Potential("shortfall", -(pt.maximum(f - HIGHEST_F, 0) ** 6).sum() / (2 * _SHORTFALL_SD**2))
+
+    block, observed = data["catchability_of"], data["observed_log_index"]
+    log_available = pt.log(totals[: block.shape[0]])
+    # Catchability is sampled as its distance from the value that fits the stock best.
+    best = pt.zeros_like(data["catchability_count"])[block].inc(observed - log_available)
+    shift = best / data["catchability_count"] - data["log_catchability_start"]
+    catchability = add_block(structure.catchability, data, shift=shift)
+    pm.Normal(
+        "log_index_scaled",
+        pt.log(catchability)[block] + log_available,
+        observation_sd(data["known_variance"], values[data["index_sd_at"]]),
+        observed=observed,
+        dims="observation",
+    )
+    if structure.has_releases:
+        pm.Normal(
+            "log_releases_scaled",
+            pt.log(equations.released(totals, f, data)),
+            values[data["release_sd_at"]],
+            observed=data["observed_log_releases"],
+            dims="release",
+        )
+    for kind, family in structure.samples:
+        expected = equations.expected_shares(kind, by_cell, stock.arrays, _binned)
+        _add_samples(kind, family, expected, values[data[f"{kind}_spread_at"]], data)
+    if structure.has_tags:
+        chance = equations.tag_return_chance(values, data, pt)
+        pm.Binomial(
+            "tag_returns",
+            data["tags_released"],
+            chance,
+            observed=data["tags_recovered"],
+            dims="tag",
+        )
+
+
+def _add_samples(
+    kind: str, family: compositions.Family, expected: Any, spread: Any, data: Mapping[str, Any]
+) -> None:
+    def log_likelihood(observed: Any, expected: Any, used: Any, size: Any, spread: Any) -> Any:
+        return compositions.log_likelihood(family, observed, expected, used, size, spread, pt)
+
+    def draw(expected: Any, used: Any, fish: Any, spread: Any, rng: Any, size: Any) -> np.ndarray:
+        shape = expected.shape if size is None else (*size, expected.shape[-1])
+        return compositions.draw(family, np.broadcast_to(expected, shape), used, fish, spread, rng)
+
+    pm.CustomDist(
+        f"{kind}_composition",
+        expected,
+        data[f"{kind}_used"],
+        data[f"{kind}_size"],
+        spread,
+        class_name=family.title().replace("_", ""),
+        signature="(c),(c),(),()->(c)",
+        logp=log_likelihood,
+        random=draw,
+        observed=data[f"{kind}_observed"],
+        dims=(f"{kind}_sample", f"{kind}_class"),
+    )

@@ -1,0 +1,91 @@
+"""The catch-at-age model's blueprint, and the point that it starts from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from assessment.arrays import Floats, in_units_of
+from assessment.dynamics.age_year import HIGHEST_F
+from assessment.models.blueprint import Blueprint
+from assessment.models.catch_at_age.equations import Form
+from assessment.models.catch_at_age.layout import Layout
+from assessment.models.catch_at_age.replay import Replay, best_log_catchability
+from assessment.models.compositions import Family
+from assessment.models.parameters import Block, vector_block
+
+_GENTLE_F = HIGHEST_F / 8
+
+
+@dataclass(frozen=True)
+class Structure:
+    parameters: Block
+    catchability: Block
+    form: Form
+    has_releases: bool
+    has_tags: bool
+    samples: tuple[tuple[str, Family], ...]
+
+
+def blueprint(layout: Layout) -> Blueprint:
+    data, arrays = layout.data, dict(layout.arrays)
+    coords: dict[str, list] = {
+        "parameter": [own.label for own in layout.parameters],
+        "index_block": [own.group for own in layout.catchabilities],
+        "cohort": layout.cohorts.tolist(),
+        "landings_year": data.stock.years.tolist(),
+        "fleet": list(data.stock.fleets),
+    }
+    sizes = {
+        "observation": len(arrays["catchability_of"]),
+        "release": len(data.releases),
+        "tag": len(data.tags),
+    }
+    for own in data.samples:
+        sizes[f"{own.kind}_sample"], sizes[f"{own.kind}_class"] = own.observed.shape
+    coords |= {name: list(range(size)) for name, size in sizes.items() if size}
+    start = _start(layout)
+    priors = [
+        own.prior.in_units_of(unit)
+        for own, unit in zip(layout.catchabilities, layout.catchability_units, strict=True)
+    ]
+    best = best_log_catchability(layout, start)
+    catchability = [
+        prior.plausible(np.exp(level)) for prior, level in zip(priors, best, strict=True)
+    ]
+    arrays["log_catchability_start"] = best
+    arrays["catchability_count"] = np.bincount(arrays["catchability_of"]).astype(float)
+    structure = Structure(
+        vector_block(
+            "parameters", "parameter", layout.priors, start.values[:-1].tolist(), arrays, coords
+        ),
+        vector_block("catchability_scaled", "index_block", priors, catchability, arrays, coords),
+        layout.form,
+        has_releases=len(data.releases) > 0,
+        has_tags=len(data.tags) > 0,
+        samples=tuple((own.kind, own.family) for own in data.samples),
+    )
+    integrated = ("recruitment_noise",) if layout.integrates_deviations else ()
+    graph = "assessment.models.catch_at_age.graph"
+    return Blueprint(graph, structure, arrays, coords, integrated, starts_at_mode=True)
+
+
+def _start(layout: Layout) -> Replay:
+    """The priors' medians, with B0 raised until the stock bears its landings with ease."""
+    # The median of a vague prior on a spread can be absurd.
+    values: Floats = np.array(
+        [
+            prior.plausible(0.5)
+            if own.name.endswith("_sd") and "growth" not in own.name
+            else median
+            for own, prior, median in zip(
+                layout.parameters, layout.priors, layout.medians, strict=True
+            )
+        ]
+    )
+    at = layout.at("b0")
+    while True:
+        replay = Replay(layout, values, np.zeros(len(layout.cohorts)))
+        larger = layout.priors[at].plausible(float(in_units_of(1.25 * values[at], 1)))
+        if replay.f.sum(axis=1).max() < _GENTLE_F or larger <= values[at]:
+            return replay
+        values[at] = larger

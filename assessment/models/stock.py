@@ -1,0 +1,200 @@
+"""What every model of a fished stock shares: indices, a harvest rule and a future."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from assessment.arrays import Floats
+from assessment.errors import refusal, suggestion
+from assessment.inputs.spec import StockSpec
+from assessment.inputs.spec_files import Draft
+from assessment.inputs.stock_data import StockData
+from assessment.models.base import SAMPLE_DIMS, Model
+from assessment.models.parameters import Parameter
+
+
+class Stock(Protocol):
+    """A stock at the start of a year, with one value for each draw."""
+
+    @property
+    def biomass(self) -> Floats:
+        """What status is measured in."""
+
+    @property
+    def exploitable(self) -> Floats:
+        """What a harvest rate is a share of."""
+
+    def after_year(self, catch: Floats, rng: np.random.Generator) -> tuple[Self, dict[str, Floats]]:
+        """The stock a year on, and the year's outcomes, among them the `catch` that was taken."""
+
+
+@dataclass(frozen=True)
+class NextSurvey:
+    """The next value of an index. After the last landings, that year's catch must be assumed."""
+
+    index: str
+    year: int
+    last_value: float
+    last_se: float
+    assumed_catch: float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StockModel(Model):
+    """A model of a fished stock, which can be projected."""
+
+    biomass_name: ClassVar[str] = "biomass"
+    exploitable_name: ClassVar[str] = "biomass"  # the quantity that harvest rates apply to
+
+    spec: StockSpec
+    data: StockData
+
+    @abstractmethod
+    def expected_index(self, quantities: xr.Dataset) -> xr.DataArray:
+        """By chain, draw, index and year."""
+
+    @abstractmethod
+    def stocks(self, quantities: xr.Dataset) -> Iterator[tuple[str, Stock]]:
+        """The stock at the start of the advice year under each regulation; today's is unnamed."""
+
+    @abstractmethod
+    def with_survey(self, survey: NextSurvey, value: float) -> Self:
+        """This model, as it will be once the survey has given `value`."""
+
+    @abstractmethod
+    def survey_outlook(
+        self, posterior: xr.Dataset, survey: NextSurvey, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """For each draw: the survey's expected log value, and the quota after it."""
+
+    @property
+    def advice_year(self) -> int:
+        return int(self.data.years[-1]) + 1
+
+    @property
+    def index_sd_floor(self) -> float:
+        return self.spec.options.index_sd_floor or 0
+
+    def headline(self, quantities: xr.Dataset) -> dict[str, xr.DataArray]:
+        current = quantities.isel(year=-1)
+        return {name: current[name] for name in ("quota", "msy", "u_msy", "b_msy", "b_over_b_msy")}
+
+    def index_fit(self, quantities: xr.Dataset) -> tuple[Floats, Floats]:
+        """Expected log index and observation sd, by chain, draw and observation."""
+        year, index = self.data.observed
+        expected = self.expected_index(quantities).to_numpy()[..., index, year].astype(float)
+        known = self.data.known_variance(self.index_sd_floor)[year, index]
+        return np.log(expected), observation_sd(
+            known, quantities["index_sd"].to_numpy()[..., index]
+        )
+
+    def observations(
+        self, posterior: xr.Dataset, rng: np.random.Generator
+    ) -> dict[str, xr.Dataset]:
+        year, index = self.data.observed
+        observed = np.log(self.data.indices[year, index])
+        expected, sd = self.index_fit(posterior)
+        coords = {
+            "observation": np.arange(len(year)),
+            "observed_year": ("observation", self.data.years[year]),
+            "observed_index": ("observation", np.array(self.data.index_names)[index]),
+        }
+
+        def group(values: Floats) -> xr.Dataset:
+            dims = (*SAMPLE_DIMS, "observation")[-values.ndim :]
+            return xr.Dataset({"log_index": (dims, values)}, coords=coords)
+
+        return {
+            "observed_data": group(observed),
+            "log_likelihood": group(stats.norm.logpdf(observed, expected, sd)),
+            "posterior_predictive": group(rng.normal(expected, sd)),
+        }
+
+    def simulated_tables(
+        self, truth: xr.Dataset, rng: np.random.Generator
+    ) -> dict[str, pd.DataFrame]:
+        values = np.full(self.data.indices.shape, np.nan)
+        values[self.data.observed] = np.exp(rng.normal(*self.index_fit(truth))).ravel()
+        years = pd.Index(self.data.years, name="year")
+        indices = pd.DataFrame(values, years, list(self.data.index_names)).dropna(how="all")
+        return {"indices": indices.reset_index()}
+
+    def tables_with_survey(
+        self, survey: NextSurvey, value: float, shares: Floats
+    ) -> dict[str, Any]:
+        """The tables once the survey is in, with any assumed catch split by these fleets' shares."""
+        tables: dict[str, Any] = dict(self.tables)
+        added = {"indices": {survey.index: value}, "index_se": {survey.index: survey.last_se}}
+        if survey.assumed_catch is not None:
+            added["landings"] = dict(
+                zip(self.data.fleets, survey.assumed_catch * shares, strict=True)
+            )
+        for key in added.keys() & tables.keys():
+            tables[key] = tables[key].with_values(survey.year, added[key])
+        return tables
+
+    def describe_series(self) -> list[str]:
+        data = self.data
+        lines = [
+            f"Landings: {data.years[0]} to {data.years[-1]}, from {', '.join(data.fleets)}; "
+            f"{data.landings.sum():,.8g} {self.spec.units} in all, and {data.landings[-1]:,.8g} "
+            "in the last year."
+        ]
+        for name, series in zip(data.index_names, data.indices.T, strict=True):
+            seen = ~np.isnan(series)
+            years, values = data.years[seen], series[seen]
+            lines.append(
+                f"Index {name}: {len(years)} values from {years[0]} to {years[-1]}, "
+                f"between {values.min():,.6g} and {values.max():,.6g}."
+            )
+        if self.index_sd_floor:
+            lines.append(
+                f"Each index's variance includes a floor of {self.index_sd_floor:g} squared."
+            )
+        return [*lines, *data.notes]
+
+    def describe_rule(self) -> str:
+        rule = self.spec.rule
+        source = "the mode" if rule.estimate == "mode" else "the posterior median"
+        return (
+            f"Harvest rule: no catch below {rule.lower:g} B_MSY, rising to U_MSY at {rule.upper:g} "
+            f"B_MSY. The advised quota is that of {source}."
+        )
+
+
+def observation_sd(known_variance: Any, index_sd: Any) -> Any:
+    """`known_variance` is that of the given standard error plus that of the floor."""
+    return (known_variance + index_sd**2) ** 0.5
+
+
+def to_advice_year(by_landings_year: Floats) -> Floats:
+    missing = np.full_like(by_landings_year[..., :1], np.nan)
+    return np.concatenate([by_landings_year, missing], axis=-1)
+
+
+def check_surveys(spec: StockSpec, tables: Mapping[str, Any], draft: Draft) -> None:
+    for name in spec.rule.surveys or ():
+        if name not in tables["indices"].columns:
+            fix = suggestion(name, tables["indices"].columns)
+            raise refusal(draft.place("rule", "surveys"), f"'{name}' is not an index", fix)
+
+
+def refuse_exact_indices(
+    found: Iterable[Parameter], floor: float | None, data: StockData, draft: Draft
+) -> None:
+    year, index = data.observed
+    exact = {data.index_names[at] for at in index[data.known_variance(floor)[year, index] == 0]}
+    for own in found:
+        is_zero = own.name.startswith("index_") and own.prior.is_fixed and own.prior.a == 0
+        if is_zero and own.group in exact:
+            raise refusal(
+                draft.place("priors", own.name),
+                f"at 0, the index '{own.group}' would have no error at all",
+                "Give it standard errors, an options.index_sd_floor, or a value above 0",
+            )
