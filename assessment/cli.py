@@ -133,7 +133,7 @@ def _finish(job: "Job", result: "Fit", advice: "Advice | None" = None) -> None:
     if job.reused_fit:
         lines.append("The saved fit was used, as its spec, data and seed are unchanged.")
     if job.superseded:
-        lines.append(f"Advice from the earlier fit was moved to {job.folder / SUPERSEDED}.")
+        lines.append(f"The earlier fit and its results were moved to {job.folder / SUPERSEDED}.")
     names = dict.fromkeys(name.partition("/")[0] for name in job.written)
     lines.append(f"Written to {job.folder}: {', '.join(names)}")
     if REPORT_FILE in job.written:

@@ -7,6 +7,7 @@ import tempfile
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,11 +21,14 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], *, supersede: Iterable[str] = ()) -> None:
-    """Write every file or none, and move those named in `supersede` into a subfolder."""
+    """Write every file or none, and move those named in `supersede` into a new subfolder."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
-            moves = [(folder / name, folder / SUPERSEDED / name) for name in supersede]
+            attic = next(
+                path for n in count(1) if not (path := folder / SUPERSEDED / str(n)).exists()
+            )
+            moves = [(folder / name, attic / name) for name in supersede]
             for number, (name, content) in enumerate(files.items()):
                 staged = Path(scratch, str(number))
                 staged.write_bytes(content)

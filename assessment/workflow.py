@@ -18,7 +18,16 @@ if TYPE_CHECKING:
 
 FIT_FILE = "fit.nc"
 REPORT_FILE = "report.html"
-_DERIVED_FILES = ("decision.csv", "kobe.csv", "quota_by_survey.csv", REPORT_FILE, "figures/*.png")
+_RESULT_FILES = (
+    FIT_FILE,
+    "estimates.csv",
+    "checks.csv",
+    "decision.csv",
+    "kobe.csv",
+    "quota_by_survey.csv",
+    REPORT_FILE,
+    "figures/*.png",
+)
 
 
 @dataclass
@@ -113,10 +122,10 @@ class Job:
         )
 
     def _save(self, fit: Fit, stored: Fit | None) -> Fit:
-        """Write the fit, and move aside what was derived from a different one."""
+        """Write the fit, and move aside the results of a different one."""
         stale = []
         if not self._is_same(fit, stored):
-            found = (path for pattern in _DERIVED_FILES for path in self.folder.glob(pattern))
+            found = (path for pattern in _RESULT_FILES for path in self.folder.glob(pattern))
             stale = [path.relative_to(self.folder).as_posix() for path in found if path.is_file()]
         files = {
             FIT_FILE: fit_bytes(fit),

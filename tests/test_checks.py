@@ -99,3 +99,19 @@ def test_arviz_gets_pointwise_likelihoods_and_predictions(sablefish):
         [0.025, 0.975], ("chain", "draw")
     )
     assert ((low < observed) & (observed < high)).mean() > 0.85
+
+
+def test_a_prior_that_is_infinite_at_a_bound_has_its_mode_there():
+    start = {"dist": "beta", "mean": 0.9, "sd": 0.1, "upper": 1}
+    model = assessment.read_model(SABLEFISH, {"priors.initial_depletion": start})
+    fit = assessment.fit(model, mode_only=True)
+    assert fit.converged
+    assert fit.mode["initial_depletion"].item() == pytest.approx(1, abs=1e-4)
+    assert list(fit.checks.query("status == 'warn'")["target"]) == ["initial_depletion"]
+
+
+def test_a_posterior_outside_its_prior_is_named(sablefish):
+    assert "prior_conflict" not in set(sablefish.checks["check"])
+    narrow = assessment.read_model(SABLEFISH, {"priors.total_sd": {"median": 0.1, "sd_log": 0.1}})
+    (row,) = checks.conflict_checks(narrow.parameters, sablefish.posterior)
+    assert (row.target, row.limit) == ("total_sd", pytest.approx(0.1 * np.exp(0.329), rel=1e-3))

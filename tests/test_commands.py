@@ -66,7 +66,8 @@ def test_advice_from_an_earlier_fit_is_moved_aside(workspace, assess):
     assert (RESULTS / "decision.csv").exists()
     assert "superseded" in assess("fit", SPEC, "--seed", "2").out
     assert not (RESULTS / "decision.csv").exists()
-    assert (RESULTS / "superseded" / "decision.csv").read_bytes() == earlier
+    assert (RESULTS / "superseded/1/decision.csv").read_bytes() == earlier
+    assert (RESULTS / "superseded/1/fit.nc").exists()
 
 
 def test_a_saved_fit_reports_again_without_the_original_files(workspace, assess):

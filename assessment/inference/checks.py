@@ -1,6 +1,6 @@
 """Convergence checks, as rows of data. nutpie raises no warning, so these are all a user gets."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -11,11 +11,13 @@ from arviz_stats.base import array_stats
 
 from assessment.arrays import Floats
 from assessment.inference.mode import GRADIENT_LIMIT, Mode
-from assessment.models.base import Check
+from assessment.models.base import Check, parameter_draws
+from assessment.models.parameters import Parameter
 
 _FAILING_DIVERGENCES = 0.01
 _LEAST_BFMI = 0.3
 _DISAGREEMENT = 0.2
+_FAR_TAIL = 0.0005
 
 
 @dataclass(frozen=True)
@@ -107,8 +109,8 @@ def trajectory_checks(
 
 def mode_checks(mode: Mode) -> list[Check]:
     advice = (
-        f"The optimiser stopped while the density still rose along {mode.steepest}. Check that its "
-        "prior has a peak (a gamma or beta prior can be infinite at a bound), or fix its value."
+        f"The optimiser stopped while the density still rose along {mode.steepest}. Do not use "
+        "this mode. Check that the data bear on that parameter, or give it a prior with a peak."
     )
     status = _status(fails=not mode.was_reached)
     reached = Check(
@@ -120,8 +122,8 @@ def mode_checks(mode: Mode) -> list[Check]:
         advice * (status != "pass"),
     )
     edge = (
-        "The mode of {} lies at an end of its range, so the data do not settle it. Base the advice "
-        'on the posterior (rule.estimate = "median"), or give it a prior with a peak.'
+        "The mode of {} lies at an end of its range, so the data do not settle it. Prefer the "
+        "posterior to this mode, or give it a prior with a peak inside the range."
     )
     edges = [Check("mode_at_edge", name, 1, 0, "warn", edge.format(name)) for name in mode.at_edge]
     return [reached, *edges]
@@ -145,6 +147,33 @@ def agreement_checks(
                 "mode_vs_posterior", name, gap, _DISAGREEMENT, status, advice * (status != "pass")
             )
         )
+    return rows
+
+
+def conflict_checks(parameters: Iterable[Parameter], posterior: xr.Dataset) -> list[Check]:
+    """A warning for each posterior median far out in a tail of its prior."""
+    rows = []
+    for own in parameters:
+        if own.prior.is_fixed or not own.prior.is_proper or "year" in posterior[own.name].dims:
+            continue
+        median = float(np.median(parameter_draws(posterior, own)))
+        low, high = own.prior.quantile([_FAR_TAIL, 1 - _FAR_TAIL])
+        # A prior that is flat, or that has next to no scale, has no tail to be in.
+        if not low <= median <= high and "uniform" not in own.prior.family and high < 1e6 * low:
+            advice = (
+                f"The posterior of {own.label}, around {median:.3g}, lies outside 99.9% of its "
+                "prior. One of them may be wrong: check the prior's unit, and the data."
+            )
+            rows.append(
+                Check(
+                    "prior_conflict",
+                    own.label,
+                    median,
+                    low if median < low else high,
+                    "warn",
+                    advice,
+                )
+            )
     return rows
 
 

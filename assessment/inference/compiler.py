@@ -12,6 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 from numba import types
 from numba.extending import intrinsic
+from pytensor.compile.mode import get_mode
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs
@@ -41,7 +42,11 @@ def compile_blueprint(blueprint: Blueprint) -> Compiled:
         results = clone_replace(results, dict(zip(shared, arrays, strict=True)))
         arrays.append(weights)
         with model:
-            function = pm.compile([*points, *arrays], results, mode="NUMBA")
+            function = pm.compile(
+                [*points, *arrays],
+                results,
+                mode=get_mode("NUMBA").including("local_remove_all_assert"),
+            )
         entry = _entry_point(function.vm.jit_fn, points, arrays, len(outputs))
 
     def dims(name: str) -> list[str]:

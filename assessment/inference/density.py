@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import re
 from enum import Enum
 
 import numpy as np
@@ -88,6 +89,18 @@ class Density:
             ):
                 densities[row], gradients[row] = -np.inf, 0
         return densities, gradients
+
+    def labels(self) -> list[str]:
+        """A user's name for each coordinate. A dimension's labels may themselves name parameters."""
+        labels = []
+        for name, dims in self._code.free.items():
+            plain = re.sub(r"(_scaled)?(_\d+)?$", "", name)
+            own = self.blueprint.coords[dims[0]] if dims else [None]
+            is_named = bool(dims) and dims[0].endswith("parameter")
+            labels += [
+                str(at) if is_named else plain if at is None else f"{plain}[{at}]" for at in own
+            ]
+        return labels
 
     def hessian(self, point: Floats) -> Floats:
         steps = 1e-5 * np.eye(self.size)

@@ -54,11 +54,12 @@ def fit(
         while True:
             sample = _sample(model, density, mode.point, settings, seed, progress)
             runs.append(sample.run)
-            if not sample.run.unmet or len(runs) > settings.extensions:
+            if not sample.run.unmet or len(runs) > settings.extensions or _is_at_a_cliff(runs):
                 break
             settings = _extended(settings, sample.run)
         posterior = sample.posterior
         rows = [*sample.checks, *rows, *model.checks(posterior)]
+        rows += checks.conflict_checks(model.parameters, posterior)
         rows += checks.agreement_checks(model.headline(at_mode), model.headline(posterior))
         groups |= {"posterior": posterior, "sample_stats": sample.statistics}
         for name, group in model.observations(posterior, np.random.default_rng(seed)).items():
@@ -92,6 +93,13 @@ def _sample(
         unmet=tuple(dict.fromkeys(row.check for row in rows if row.status != "pass")),
     )
     return _Sample(posterior, _numbered(xr.Dataset(statistics)), rows, run)
+
+
+def _is_at_a_cliff(runs: list[Run]) -> bool:
+    """Whether only divergences are left, and smaller steps did not even halve them."""
+    *earlier, last = runs
+    before = earlier[-1].divergences * last.draws / earlier[-1].draws if earlier else 0
+    return last.unmet == ("divergences",) and 0 < before < 2 * last.divergences
 
 
 def _extended(settings: Sampler, run: Run) -> Sampler:

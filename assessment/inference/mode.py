@@ -14,6 +14,7 @@ from assessment.models.blueprint import Blueprint
 GRADIENT_LIMIT = 1e-3
 _STARTS = 5
 _EDGE = 7.0  # on the log or logit scale, from the start: a factor of a thousand
+_BOUND = 12.0
 
 type Objective = Callable[[Floats], tuple[float, Floats]]
 
@@ -38,9 +39,7 @@ def find_mode(blueprint: Blueprint) -> Mode:
     density = Density(
         blueprint, Target.MARGINAL_MODE if blueprint.integrated else Target.JOINT_MODE
     )
-    names = np.array(
-        [name for name, at in density.slices.items() for _ in range(at.start, at.stop)]
-    )
+    names = np.array(density.labels())
     if blueprint.integrated:
         marginal = Marginal(density)
         names = names[~marginal.is_state]
@@ -49,7 +48,6 @@ def find_mode(blueprint: Blueprint) -> Mode:
     else:
         found, gradient = _maximise(density, len(names))
         point = found
-    names = np.array([name.removesuffix("_scaled") for name in names])
     return Mode(
         point=point,
         values=density.values(point[None]),
@@ -77,7 +75,18 @@ def _maximise(objective: Objective, size: int) -> tuple[Floats, Floats]:
             found = optimize.minimize(
                 negative, start, jac=True, method="BFGS", options={"gtol": 1e-5, "maxiter": 1000}
             )
-        gradient = np.abs(found.jac) if np.isfinite(found.fun) else np.full(size, np.inf)
+            if not np.abs(found.jac).max() <= GRADIENT_LIMIT:
+                # A beta or gamma prior can be infinite at a bound, and the mode is then there.
+                inside = np.clip(np.nan_to_num(found.x), -_BOUND, _BOUND)
+                options = {"ftol": 0, "gtol": 1e-5, "maxiter": 1000, "maxcor": 50}
+                bounds = [(-_BOUND, _BOUND)] * size
+                found = optimize.minimize(
+                    negative, inside, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+                )
+        is_held = (np.abs(found.x) == _BOUND) & (found.x * found.jac < 0)
+        gradient = np.where(is_held, 0, np.abs(found.jac))
+        if not np.isfinite(found.fun):
+            gradient[:] = np.inf
         if gradient.max() <= GRADIENT_LIMIT:
             return found.x, gradient
         attempts.append((found.fun, found.x, gradient))

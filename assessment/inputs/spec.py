@@ -11,6 +11,7 @@ from assessment.inputs.spec_files import Draft
 # Strict, so that `true` and "5" are refused instead of being read as numbers.
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Amount = Annotated[Number, Field(ge=0)]
+Status = Annotated[Amount, Field(le=10)]  # a multiple of B_MSY; more is a percentage by mistake
 Count = Annotated[int, Field(strict=True)]
 
 
@@ -27,8 +28,8 @@ class Sampler(Section):
 
 
 class Rule(Section):
-    lower: Amount = 0.4
-    upper: Amount = 0.8
+    lower: Status = 0.4
+    upper: Status = 0.8
     estimate: Literal["median", "mode"] = "median"
     surveys: tuple[str, ...] | None = None
 
@@ -43,8 +44,8 @@ class Decision(Section):
     years: Annotated[Count, Field(ge=1, le=200)] = 10
     catches: tuple[Amount, ...] | None = None
     harvest_rates: tuple[Annotated[Amount, Field(le=1)], ...] = ()
-    limit: Amount = 0.4
-    healthy: Amount = 0.8
+    limit: Status = 0.4
+    healthy: Status = 0.8
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
@@ -64,7 +65,7 @@ class Spec(Section):
 
 
 class StockOptions(Section):
-    index_sd_floor: Amount | None = None
+    index_sd_floor: Annotated[Amount, Field(le=2)] | None = None
 
 
 class StockSpec(Spec):
@@ -92,6 +93,9 @@ def _explained(problem: Mapping[str, Any], kind: type[Spec], draft: Draft) -> In
             return refusal(place, "this key is missing", "Add it to the spec")
         case "value_error":
             return refusal(place, str(problem["ctx"]["error"]), "Correct the values")
+        case "string_type" if key[0] == "data" and key[-1] != "drop":
+            cause = f"a {type(problem['input']).__name__} is not a table"
+            return refusal(place, cause, "Give a path in quotes or, in Python, a DataFrame")
         case "tuple_type":
             fix = "Write a list, in square brackets"
         case "model_type":

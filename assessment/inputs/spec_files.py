@@ -109,9 +109,11 @@ def nested(changes: Mapping[str, Any]) -> Tree:
         *parents, last = _split(dotted, "--set")
         table = layer
         for name in parents:
-            if not isinstance(table.get(name), dict):
-                table[name] = {}
-            table = table[name]
+            table = table.setdefault(name, {})
+            if not isinstance(table, dict):
+                raise refusal(
+                    f"--set {dotted}", f"{name} is also set as a whole", "Keep one of the two"
+                )
         table.update(_merge(table, {last: _copy(value)}))
     return layer
 

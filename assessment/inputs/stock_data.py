@@ -1,5 +1,6 @@
 """Landings and indices, checked against each other."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,9 @@ from assessment.inputs.tables import clean_name
 from assessment.inputs.yearly import YearlyTable
 
 _FEWEST_YEARS = 3
-_TOTAL_NAMES = {"total", "totals", "sum", "all"}
+_LARGEST_USUAL_SE = 2
+_TOTAL_NAME = re.compile(r"total|(?<![a-z])(sum|tot)(?![a-z])|^all$", re.IGNORECASE)
+_ERROR_NAME = re.compile(r"(?<![a-z])(cv|se|sd|stderr)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,7 @@ def stock_data(
     _check_landings(landings)
     indices = _kept_indices(tables["indices"], [clean_name(name) for name in drop], drop_place)
     _check_indices(indices, landings.years)
+    _refuse_errors_as_indices(indices)
     notes = [note for table in tables.values() for note in table.notes]
     notes += [f"The index '{name}' is left out by data.drop." for name in drop]
     values = indices.on_years(landings.years)
@@ -112,7 +116,7 @@ def _refuse_total_column(table: YearlyTable) -> None:
     """The columns are summed, so a column of totals would double the catch."""
     for position, name in enumerate(table.columns):
         others = np.delete(table.values, position, axis=1)
-        named_total = name.lower() in _TOTAL_NAMES and others.size > 0
+        named_total = _TOTAL_NAME.search(name) and others.size > 0
         adds_up = others.any(axis=0).sum() > 1 and np.allclose(
             table.values[:, position], others.sum(axis=1), rtol=0.01, atol=0
         )
@@ -120,8 +124,11 @@ def _refuse_total_column(table: YearlyTable) -> None:
             raise refusal(
                 f"{table.source}, column '{name}'",
                 "this looks like the total of the other columns, and would be counted twice",
-                "Keep either the total or the fleets",
+                "Keep either the total or the fleets; if it is a fleet, rename it",
             )
+        counts_rows = np.array_equal(np.sort(table.values[:, position]), np.arange(len(others)))
+        if others.size and counts_rows:
+            raise refusal(f"{table.source}, column '{name}'", "it holds row numbers", "Remove it")
 
 
 def _kept_indices(table: YearlyTable, drop: Sequence[str], drop_place: str) -> YearlyTable:
@@ -155,6 +162,20 @@ def _check_indices(table: YearlyTable, years: Integers) -> None:
         )
 
 
+def _refuse_errors_as_indices(table: YearlyTable) -> None:
+    for name, series in zip(table.columns, table.values.T, strict=True):
+        values = series[~np.isnan(series)]
+        # "se" may be a region, so a name counts only beside the index that it belongs to.
+        stem = _ERROR_NAME.sub("", name).strip(" _.-()").lower()
+        named = stem != name.lower() and stem in ["", *map(str.lower, table.columns)]
+        if named or (len(values) > 2 and np.ptp(values) == 0):
+            raise refusal(
+                f"{table.source}, column '{name}'",
+                "this is named like a standard error" if named else "every value is the same",
+                "Put standard errors in the table data.index_se; remove the column, or name it in data.drop",
+            )
+
+
 def _standard_errors(given: YearlyTable, indices: YearlyTable) -> YearlyTable:
     for name in indices.columns:
         if name not in given.columns:
@@ -168,6 +189,12 @@ def _standard_errors(given: YearlyTable, indices: YearlyTable) -> YearlyTable:
         errors.values < 0,
         "the standard error is {value}, but it cannot be negative",
         "Give the standard error of the log of the index",
+    )
+    is_large = errors.values > _LARGEST_USUAL_SE
+    errors.refuse_where(
+        is_large & (2 * is_large.sum(axis=0) > np.isfinite(errors.values).sum(axis=0)),
+        "the standard error is {value}, and most of this column is too large for the log scale",
+        "Give it as a CV, such as 0.2: neither in percent nor in the index's own unit",
     )
     indices.refuse_where(
         ~np.isnan(indices.values) & np.isnan(errors.on_years(indices.years)),

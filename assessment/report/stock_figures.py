@@ -90,9 +90,13 @@ def kobe(fit: Fit) -> Figure:
             *cloud, s=5, color=style.PRIOR, alpha=0.35, lw=0, label=f"Draws for {years[-1]}"
         )
         axes.plot(*path, "o-", color=style.POSTERIOR, ms=3, lw=1.2, label="Posterior median")
-        axes.plot(path[0][-1], path[1][-1], "o", color=style.POSTERIOR, ms=9, mec="white")
+        axes.plot(
+            path[0][-1], path[1][-1], "o", color=style.POSTERIOR, ms=9, mec="white", clip_on=False
+        )
     axes.plot(*at_mode, "--", color=style.MODE, lw=1, label="Mode")
-    axes.plot(at_mode[0][-1], at_mode[1][-1], "D", color=style.MODE, ms=8, mec="white")
+    axes.plot(
+        at_mode[0][-1], at_mode[1][-1], "D", color=style.MODE, ms=8, mec="white", clip_on=False
+    )
     for at in (0, -1):
         point = path[0][at], path[1][at]
         axes.annotate(str(years[at]), point, (6, 6), textcoords="offset points", weight="bold")

@@ -27,9 +27,11 @@ class TextTable:
 def option_label(option: str, units: str) -> str:
     setting, _, regulation = option.partition("/")
     kind, _, amount = setting.partition("=")
-    label = f"Harvest rate {amount}" if amount else "Harvest rule"
+    label = f"Harvest rate {amount}" if amount else "Rule, if the stock were known"
     if kind == "catch":
-        label = f"Catch {float(amount):,.7g} {units}"
+        is_round = len(amount.replace(".", "").strip("0")) <= 6  # a default option is not
+        shown = f"{float(amount):,.12g}" if is_round else figure(float(amount))
+        label = f"Catch {shown} {units}"
     return f"{label}, {regulation}" if regulation else label
 
 

@@ -51,15 +51,7 @@ class Production(StockModel):
         check_surveys(spec, tables, draft)
         found = parameters(spec, data, draft)
         scaled = Scaled(data, found, spec.options)
-        collapsed = scaled.prior_stocks.collapsed.mean()
-        if collapsed >= _MOST_COLLAPSED:
-            size, rate = found[0].name, found[1].name
-            raise refusal(
-                draft.place("priors", size),
-                f"under the priors on {size} and {rate}, {collapsed:.1%} of stocks collapse before "
-                f"the last landings (the largest catch is {data.catch_unit:,.6g})",
-                f"Raise or widen the prior on {size}, and check that it is in the landings' unit",
-            )
+        _refuse_collapsing_priors(scaled, draft)
         return cls(spec, MappingProxyType(dict(tables)), found, draft, data, scaled)
 
     def describe(self) -> list[str]:
@@ -122,3 +114,26 @@ class Production(StockModel):
         rate = rule_harvest_rate(stock.biomass / b_msy, u_msy, rule.lower, rule.upper)
         catchability = flat(posterior["catchability"].sel(index=survey.index))
         return np.log(catchability * surveyed), rate * stock.biomass
+
+
+def _refuse_collapsing_priors(scaled: Scaled, draft: Draft) -> None:
+    collapsed = scaled.prior_stocks.collapsed.mean()
+    if collapsed < _MOST_COLLAPSED:
+        return
+    (size, _), (rate, rates), (start, starts) = list(scaled.prior_stocks.draws.items())[:3]
+    data = scaled.data
+    largest = f"{data.catch_unit:,.8g} in {data.years[data.landings.argmax()]}"
+    key, fix = size, f"Raise or widen it, and check its unit against the largest catch, {largest}"
+    if not 0.02 < np.median(starts) < 2:
+        key, fix = start, "Give it as a share of B0, such as 0.9"
+    elif np.median(rates) > 2:
+        key, fix = (
+            rate,
+            "Give it as a rate a year, such as 0.3: above 2, a stock overshoots and crashes",
+        )
+    raise refusal(
+        draft.place("priors", key),
+        f"under the priors on {size}, {rate} and {start}, {collapsed:.1%} of stocks collapse "
+        "before the last landings are taken",
+        fix,
+    )

@@ -75,11 +75,11 @@ class Scaled:
             m = self.shape(draws.get("b_msy_over_b0"))
             b0, r = production.size_and_rate(draws, m)
             path = [np.log(draws["initial_depletion"])]
-            for catch in self.landings[:-1]:
+            for catch in self.landings:
                 left = production.depletion_left(path[-1], catch / b0, r, m)
                 collapsed |= ~(left > production.FLOOR)
                 path.append(np.log(np.fmax(left, production.FLOOR)))
-        return PriorStocks(draws, b0, np.column_stack(path), collapsed)
+        return PriorStocks(draws, b0, np.column_stack(path[:-1]), collapsed)
 
     def starting_values(self) -> tuple[dict[str, list[float]], float]:
         """A start for each parameter, and its B0: the prior stock that follows the indices best."""
