@@ -48,7 +48,9 @@ Changes = Annotated[
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to make it.")],
-    example: Annotated[str, typer.Option(metavar="NAME", help="The example.")] = "sablefish",
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="sablefish, sablefish_age or simulated.")
+    ] = "sablefish",
 ) -> None:
     """Make a workspace with a working example."""
     from assessment.workspace import init_workspace

@@ -6,7 +6,11 @@ from assessment.errors import refusal, suggestion
 from assessment.storage import write_files
 
 # For each example: its spec, then the other files that it needs.
-EXAMPLES = {"sablefish": ("fits/sablefish.toml", "data/bc_sablefish_2010/*", "priors/*_tune.toml")}
+EXAMPLES = {
+    "sablefish": ("fits/sablefish.toml", "data/bc_sablefish_2010/*", "priors/*_tune.toml"),
+    "sablefish_age": ("fits/sablefish_age.toml", "data/bc_sablefish_2010/*"),
+    "simulated": ("fits/simulated.toml", "data/simulated_stock/*"),
+}
 _REPORTS_NOTE = b"Keep the reports that you hand on here. A report is one self-contained file.\n"
 
 

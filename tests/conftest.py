@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -8,6 +9,7 @@ os.environ.setdefault("ASSESSMENT_CACHE", str(Path(__file__).parents[1] / ".pyte
 
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 from stocks import SABLEFISH
 
 import assessment
@@ -55,3 +57,29 @@ def assess(monkeypatch, capsys):
         return SimpleNamespace(status=stopped.value.code or 0, out=printed.out, err=printed.err)
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Write a fit's report and open it; the page must ask for nothing and log nothing."""
+    page, complaints = browser.new_page(), []
+    page.on("request", lambda request: complaints.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    path = tmp_path / "report.html"
+
+    def open_report(fit, advice=None):
+        assessment.write_report(fit, path, advice)
+        page.goto(path.as_uri())
+        return page
+
+    yield open_report
+    assert [text for text in complaints if not text.startswith("data:")] == [path.as_uri()]

@@ -7,6 +7,9 @@ import pandas as pd
 
 ROOT = Path(__file__).parents[1]
 SABLEFISH = ROOT / "fits" / "sablefish.toml"
+SABLEFISH_AGE = ROOT / "fits" / "sablefish_age.toml"
+SIMULATED = ROOT / "fits" / "simulated.toml"
+SIMULATED_TRUTH = ROOT / "data" / "simulated_stock" / "truth.toml"
 JABBA = ROOT / "tests" / "specs" / "jabba.toml"
 SABLEFISH_SETTINGS = {
     "options": {"errors": "shared", "observation_share": 0.95},
@@ -39,3 +42,9 @@ def simulated_stock(seed, years=40, b0=50_000.0, r=0.3, process_sd=0.04, index_s
     indices = pd.DataFrame(np.outer(biomass, [0.002, 0.8]) * noise, index, ["cpue", "survey"])
     indices.iloc[::2, 1] = np.nan
     return landings, indices, biomass
+
+
+def simulated_tables():
+    """The simulated example's tables, by their [data] key."""
+    paths = (ROOT / "data" / "simulated_stock").glob("*.csv")
+    return {path.stem: pd.read_csv(path) for path in paths if path.stem != "truth"}

@@ -80,3 +80,19 @@ def test_default_priors_recover_simulated_truth():
         low, high = posterior["biomass"][..., :-1].quantile([0.025, 0.975], ("chain", "draw"))
         covered.append((low < biomass) & (biomass < high))
     assert np.mean(covered) > 0.8
+
+
+def test_simulated_indices_scatter_about_the_truth_as_stated():
+    priors = {"b0": 6e4, "r": 0.3, "process_sd": 0.05, "index_sd": 0.2, "catchability": 0.01}
+    model = assessment.production_model(LANDINGS, INDICES, priors=priors)
+    residuals, errors = [], []
+    for seed in range(30):
+        simulation = assessment.simulate(model, seed=seed)
+        indices = simulation.tables["indices"].set_index("year")
+        biomass = simulation.truth.query("quantity == 'biomass'")["value"].to_numpy()[:-1]
+        assert indices.isna().equals(INDICES.isna())
+        residuals += list(np.log(indices["cpue"] / (0.01 * biomass)))
+        left = biomass * (1 + 0.3 * (1 - biomass / 6e4)) - LANDINGS["fleet"].to_numpy()
+        errors += list(np.log(biomass[1:] / left[:-1]))
+    assert (np.mean(residuals), np.std(residuals)) == pytest.approx((0, 0.2), abs=0.025)
+    assert (np.mean(errors), np.std(errors)) == pytest.approx((0, 0.05), abs=0.007)

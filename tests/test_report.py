@@ -1,41 +1,12 @@
 import re
-import shutil
 
-import pytest
 from matplotlib.figure import Figure
-from playwright.sync_api import sync_playwright
 from stocks import SABLEFISH, SABLEFISH_SETTINGS, sablefish_tables
 
 import assessment
 from assessment.report.numbers import figure, percent
 
 HOSTILE = '=<img src=x onerror="document.title=1"> $\\frac{$ & {{ 1 }}'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        pytest.skip("chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def opened(browser, tmp_path):
-    """Write a fit's report and open it; the page must ask for nothing and log nothing."""
-    page, complaints = browser.new_page(), []
-    page.on("request", lambda request: complaints.append(request.url))
-    page.on("console", lambda message: complaints.append(message.text))
-    path = tmp_path / "report.html"
-
-    def open_report(fit, advice=None):
-        assessment.write_report(fit, path, advice)
-        page.goto(path.as_uri())
-        return page
-
-    yield open_report
-    assert [text for text in complaints if not text.startswith("data:")] == [path.as_uri()]
 
 
 def test_the_page_leads_with_the_advice_and_shows_every_figure(opened, sablefish, sablefish_advice):
@@ -75,6 +46,10 @@ def test_a_mode_alone_has_a_report_without_risks(opened):
 def test_every_axis_has_its_unit(sablefish, sablefish_advice):
     figures = assessment.figures(sablefish, sablefish_advice)
     assert len(figures) == 7
+    assert_every_axis_has_its_unit(figures)
+
+
+def assert_every_axis_has_its_unit(figures):
     for name, found in figures.items():
         assert isinstance(found, Figure)
         for axes in found.axes:

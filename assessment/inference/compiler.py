@@ -47,7 +47,11 @@ def compile_blueprint(blueprint: Blueprint) -> Compiled:
                 results,
                 mode=get_mode("NUMBA").including("local_remove_all_assert"),
             )
-        entry = _entry_point(function.vm.jit_fn, points, arrays, len(outputs))
+        # pytensor wraps the graph for its own cache, and compiling that wrapper adds a third.
+        wrapper = function.vm.jit_fn
+        entry = _entry_point(
+            wrapper.py_func.__globals__.get("jitable_func", wrapper), points, arrays, len(outputs)
+        )
 
     def dims(name: str) -> list[str]:
         return list(model.named_vars_to_dims.get(name, ()))

@@ -54,7 +54,7 @@ def fit(
         while True:
             sample = _sample(model, density, mode.point, settings, seed, progress)
             runs.append(sample.run)
-            if not sample.run.unmet or len(runs) > settings.extensions or _is_at_a_cliff(runs):
+            if len(runs) > settings.extensions or not _is_worth_repeating(runs, settings):
                 break
             settings = _extended(settings, sample.run)
         posterior = sample.posterior
@@ -95,17 +95,18 @@ def _sample(
     return _Sample(posterior, _numbered(xr.Dataset(statistics)), rows, run)
 
 
-def _is_at_a_cliff(runs: list[Run]) -> bool:
-    """Whether only divergences are left, and smaller steps did not even halve them."""
-    *earlier, last = runs
-    before = earlier[-1].divergences * last.draws / earlier[-1].draws if earlier else 0
-    return last.unmet == ("divergences",) and 0 < before < 2 * last.divergences
+def _is_worth_repeating(runs: list[Run], settings: Sampler) -> bool:
+    """For divergences alone: if there are enough, and smaller steps have so far halved them."""
+    if runs[-1].unmet != ("divergences",):
+        return bool(runs[-1].unmet)
+    before, now = [0, *(run.divergences / (settings.chains * run.draws) for run in runs)][-2:]
+    return now > settings.repeat_for_divergences and not 0 < before < 2 * now
 
 
 def _extended(settings: Sampler, run: Run) -> Sampler:
     """Smaller steps against divergences, and twice the length against everything else."""
     changes: dict[str, float] = {}
-    if run.divergences:
+    if run.divergences > settings.repeat_for_divergences * settings.chains * run.draws:
         smaller_steps = min(round(1 - (1 - settings.target_accept) / 4, 4), _MOST_TARGET_ACCEPT)
         changes["target_accept"] = max(smaller_steps, settings.target_accept)
     if run.unmet != ("divergences",):

@@ -21,12 +21,13 @@ class Marginal:
         for name in density.blueprint.integrated:
             self.is_state[density.slices[name]] = True
         self._axes = np.eye(density.size)[self.is_state]
-        self._covariance = np.eye(len(self._axes))
+        # From the last good evaluation, to start the next.
+        self._states, self._covariance = np.zeros(len(self._axes)), np.eye(len(self._axes))
 
     def full_point(self, parameters: Floats) -> Floats:
         """The parameters, with the states at their conditional mode."""
         point = np.zeros(self._density.size)
-        point[~self.is_state] = parameters
+        point[~self.is_state], point[self.is_state] = parameters, self._states
         return point if self._newton(point) else self._search(point)
 
     def _newton(self, point: Floats) -> bool:
@@ -43,15 +44,17 @@ class Marginal:
         return False
 
     def _search(self, point: Floats) -> Floats:
-        def objective(states: Floats) -> tuple[float, Floats]:
-            point[self.is_state] = states
-            value, gradient = self._density(point)
-            return -value, -gradient[self.is_state]
+        scale = linalg.cholesky(self._covariance, lower=True)
 
-        options = {"ftol": 0, "gtol": _STATE_TOLERANCE, "maxiter": 300}
+        def objective(whitened: Floats) -> tuple[float, Floats]:
+            point[self.is_state] = scale @ whitened + self._states
+            value, gradient = self._density(point)
+            return -value, -gradient[self.is_state] @ scale
+
+        options = {"ftol": 1e-15, "gtol": _STATE_TOLERANCE, "maxiter": 300}
         start = np.zeros(len(self._axes))
         found = optimize.minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
-        point[self.is_state] = found.x
+        point[self.is_state] = scale @ found.x + self._states
         return point
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
@@ -69,6 +72,7 @@ class Marginal:
         ahead, behind = self._gradients_around(point, _CURVATURE_STEP * directions)
         total = gradient + (ahead + behind - 2 * gradient).sum(axis=0) / (2 * _CURVATURE_STEP**2)
         # The states follow the parameters.
+        self._states = point[self.is_state]
         self._covariance = linalg.cho_solve((root, False), np.eye(len(root)))
         total += total[self.is_state] @ self._covariance @ second
         return value - np.log(np.diag(root)).sum(), total[~self.is_state]

@@ -13,6 +13,9 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Amount = Annotated[Number, Field(ge=0)]
 Status = Annotated[Amount, Field(le=10)]  # a multiple of B_MSY; more is a percentage by mistake
 Count = Annotated[int, Field(strict=True)]
+Share = Annotated[Amount, Field(le=1)]
+Draws = Annotated[Count, Field(ge=10, le=100_000)]
+Acceptance = Annotated[Number, Field(gt=0, lt=1)]
 
 
 class Section(BaseModel):
@@ -21,10 +24,11 @@ class Section(BaseModel):
 
 class Sampler(Section):
     chains: Annotated[Count, Field(ge=2, le=64)] = 4
-    draws: Annotated[Count, Field(ge=10, le=100_000)] = 1000
-    tune: Annotated[Count, Field(ge=10, le=100_000)] = 400
-    target_accept: Annotated[Number, Field(gt=0, lt=1)] = 0.9
+    draws: Draws = 1000
+    tune: Draws = 400
+    target_accept: Acceptance = 0.9
     extensions: Annotated[Count, Field(ge=0, le=6)] = 3
+    repeat_for_divergences: Share = 0
 
 
 class Rule(Section):
@@ -43,7 +47,7 @@ class Rule(Section):
 class Decision(Section):
     years: Annotated[Count, Field(ge=1, le=200)] = 10
     catches: tuple[Amount, ...] | None = None
-    harvest_rates: tuple[Annotated[Amount, Field(le=1)], ...] = ()
+    harvest_rates: tuple[Share, ...] = ()
     limit: Status = 0.4
     healthy: Status = 0.8
 

@@ -11,8 +11,7 @@ from assessment.dynamics import age_history, age_kernels
 from assessment.dynamics.age_year import HIGHEST_F
 from assessment.models import compositions
 from assessment.models.catch_at_age import equations
-from assessment.models.catch_at_age.layout import SERIES_SDS
-from assessment.models.catch_at_age.structure import TYPICAL_SD, Structure
+from assessment.models.catch_at_age.structure import Structure
 from assessment.models.kernel_op import Kernel
 from assessment.models.prior_variables import add_block
 from assessment.models.stock import observation_sd
@@ -27,15 +26,22 @@ _SHORTFALL_SD = 0.05  # of the log of the landings that a stock fails to supply
 def add_variables(
     structure: Structure, data: Mapping[str, Any], dynamics: Callable = history
 ) -> None:
-    leading = add_block(structure.parameters, data)
-    values = pt.concatenate([leading, pt.ones(data["sd_count"].shape[0] + 1)])
+    values = pt.concatenate([add_block(structure.parameters, data), np.ones(1)])
     noise = pm.Normal("recruitment_noise", dims="cohort")
     stock = equations.stock(values, noise, data, structure.form, _autoregression, pt)
     _, f, totals, by_cell = dynamics(*stock.kernel_inputs())
     pm.Deterministic("fishing_mortality", f, dims=("landings_year", "fleet"))
     pm.Potential("shortfall", -(pt.maximum(f - HIGHEST_F, 0) ** 6).sum() / (2 * _SHORTFALL_SD**2))
 
-    _add_series(structure, totals, f, leading, data)
+    _add_indices(structure, totals, values, data)
+    if structure.has_releases:
+        pm.Normal(
+            "log_releases_scaled",
+            pt.log(equations.released(totals, f, data)),
+            values[data["release_sd_at"]],
+            observed=data["observed_log_releases"],
+            dims="release",
+        )
     for kind, family in structure.samples:
         expected = equations.expected_shares(kind, by_cell, stock.arrays, _binned)
         _add_samples(kind, family, expected, values[data[f"{kind}_spread_at"]], data)
@@ -50,45 +56,20 @@ def add_variables(
         )
 
 
-def _add_series(
-    structure: Structure, totals: Any, f: Any, leading: Any, data: Mapping[str, Any]
-) -> None:
-    """Indices and releases.
-
-    Catchabilities and sds are sampled as distances from the values that fit the stock best. An sd
-    that did not follow its residuals would make a funnel with everything that moves them.
-    """
+def _add_indices(structure: Structure, totals: Any, values: Any, data: Mapping[str, Any]) -> None:
     block, observed = data["catchability_of"], data["observed_log_index"]
     log_available = pt.log(totals[: block.shape[0]])
-    gaps = observed - log_available
-    best = pt.zeros_like(data["catchability_count"])[block].inc(gaps) / data["catchability_count"]
+    # Catchability is sampled as its distance from the value that fits the stock best.
+    count = data["catchability_count"]
+    best = pt.zeros_like(count)[block].inc(observed - log_available) / count
     shift = data["catchability_follows"] * (best - data["log_catchability_start"])
-    catchability = add_block(structure.catchability, data, shift=shift)
-
-    index_sd_of, release_sd_of = (data[f"{name}_at"] - leading.shape[0] for name in SERIES_SDS)
-    squares = pt.zeros_like(data["sd_count"])[index_sd_of].inc((gaps - best[block]) ** 2)
-    if structure.has_releases:
-        log_released = pt.log(equations.released(totals, f, data))
-        squares = squares[release_sd_of].inc((data["observed_log_releases"] - log_released) ** 2)
-    shift = data["sd_follows"] * pt.log(squares / data["sd_count"] / TYPICAL_SD**2 + 0.02) / 2
-    sd = add_block(structure.sds, data, shift=shift)
-    pm.Deterministic("parameters", pt.concatenate([leading, sd]), dims="parameter")
-
     pm.Normal(
         "log_index_scaled",
-        pt.log(catchability)[block] + log_available,
-        observation_sd(data["known_variance"], sd[index_sd_of]),
+        pt.log(add_block(structure.catchability, data, shift=shift))[block] + log_available,
+        observation_sd(data["known_variance"], values[data["index_sd_at"]]),
         observed=observed,
         dims="observation",
     )
-    if structure.has_releases:
-        pm.Normal(
-            "log_releases_scaled",
-            log_released,
-            sd[release_sd_of],
-            observed=data["observed_log_releases"],
-            dims="release",
-        )
 
 
 def _add_samples(

@@ -38,7 +38,6 @@ _STOCK_PARAMETERS = (
     "recruitment_autocorrelation",
     "initial_f",
 )
-SERIES_SDS = ("index_sd", "release_sd")
 _FAR = 1e9  # a length that no fish reaches
 _FIRST_YEARS = 3  # whose landings share out the F before a fished start
 
@@ -60,9 +59,7 @@ class Layout:
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        """The sds of the series come last, as the graph adds them after the dynamics."""
-        found = [own for own in self.all_parameters if own.name != "catchability"]
-        return sorted(found, key=lambda own: own.name in SERIES_SDS)
+        return [own for own in self.all_parameters if own.name != "catchability"]
 
     @cached_property
     def catchabilities(self) -> list[Parameter]:

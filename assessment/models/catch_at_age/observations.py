@@ -47,11 +47,11 @@ def observation_groups(
     if len(releases):
         normal = stats.norm(found["log_releases"], found["release_sd"])
         likelihood["log_releases"] = normal.logpdf(observed["log_releases"][1])
-        predicted["log_releases"] = normal.rvs(random_state=rng)
+        predicted["log_releases"] = rng.normal(found["log_releases"], found["release_sd"])
     if len(tags):
         binomial = stats.binom(layout.arrays["tags_released"], found["tag_chance"])
         likelihood["tag_returns"] = binomial.logpmf(observed["tag_returns"][1])
-        predicted["tag_returns"] = binomial.rvs(random_state=rng)
+        predicted["tag_returns"] = rng.binomial(layout.arrays["tags_released"], found["tag_chance"])
 
     def by_draw(group: dict[str, Floats]) -> xr.Dataset:
         dims = {name: observed[name][0][0] for name in group}

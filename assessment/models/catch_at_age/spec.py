@@ -4,9 +4,20 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from assessment.inputs.spec import Amount, Count, Decision, Number, Section, StockOptions, StockSpec
+from assessment.inputs.spec import (
+    Acceptance,
+    Amount,
+    Count,
+    Decision,
+    Draws,
+    Number,
+    Sampler,
+    Section,
+    Share,
+    StockOptions,
+    StockSpec,
+)
 
-Share = Annotated[Amount, Field(le=1)]
 Positive = Annotated[Number, Field(gt=0)]
 Likelihood = Literal["multivariate_logistic", "multinomial", "dirichlet_multinomial"]
 
@@ -108,7 +119,16 @@ class AgeDecision(Decision):
     allocation: dict[str, Share] | None = None
 
 
+class AgeSampler(Sampler):
+    """Small steps from the start: F rises steeply where a stock can only just supply its landings."""
+
+    draws: Draws = 800
+    target_accept: Acceptance = 0.98
+    repeat_for_divergences: Share = 0.005
+
+
 class CatchAtAgeSpec(StockSpec):
+    sampler: AgeSampler = AgeSampler()
     data: Data
     options: Options = Options()
     biology: Biology = Biology()

@@ -9,19 +9,18 @@ from assessment.dynamics.age_year import HIGHEST_F
 from assessment.inputs.distributions import Distribution
 from assessment.models.blueprint import Blueprint
 from assessment.models.catch_at_age.equations import Form
-from assessment.models.catch_at_age.layout import SERIES_SDS, Layout
+from assessment.models.catch_at_age.layout import Layout
 from assessment.models.catch_at_age.replay import Replay, best_log_catchability
 from assessment.models.compositions import Family
 from assessment.models.parameters import Block, vector_block
 
-TYPICAL_SD = 0.3
+_TYPICAL_SD = 0.3
 _GENTLE_F = HIGHEST_F / 8
 
 
 @dataclass(frozen=True)
 class Structure:
     parameters: Block
-    sds: Block
     catchability: Block
     form: Form
     has_releases: bool
@@ -58,26 +57,11 @@ def blueprint(layout: Layout) -> Blueprint:
     arrays["log_catchability_start"] = best
     arrays["catchability_count"] = np.bincount(arrays["catchability_of"]).astype(float)
     arrays["catchability_follows"] = _following(
-        priors, arrays["catchability_count"] / TYPICAL_SD**2
+        priors, arrays["catchability_count"] / _TYPICAL_SD**2
     )
-    split = sum(own.name not in SERIES_SDS for own in layout.parameters)
-    coords |= {
-        "leading_parameter": coords["parameter"][:split],
-        "series_parameter": coords["parameter"][split:],
-    }
-    sd_of = np.concatenate([arrays[f"{name}_at"] for name in SERIES_SDS]) - split
-    arrays["sd_count"] = np.bincount(sd_of).astype(float)
-    arrays["sd_follows"] = _following(layout.priors[split:], 2 * arrays["sd_count"])
-    # Beside given errors, the residuals say little about the estimated part.
-    arrays["sd_follows"][arrays["index_sd_at"][arrays["known_variance"] > 0] - split] = 0
     values = start.values[:-1].tolist()
     structure = Structure(
-        vector_block(
-            "leading", "leading_parameter", layout.priors[:split], values[:split], arrays, coords
-        ),
-        vector_block(
-            "series_sd", "series_parameter", layout.priors[split:], values[split:], arrays, coords
-        ),
+        vector_block("parameters", "parameter", layout.priors, values, arrays, coords),
         vector_block("catchability_scaled", "index_block", priors, catchability, arrays, coords),
         layout.form,
         has_releases=len(data.releases) > 0,
@@ -106,7 +90,7 @@ def _start(layout: Layout) -> Replay:
     # The median of a vague prior on a spread can be absurd.
     values: Floats = np.array(
         [
-            prior.plausible(TYPICAL_SD)
+            prior.plausible(_TYPICAL_SD)
             if own.name.endswith("_sd") and "growth" not in own.name
             else median
             for own, prior, median in zip(

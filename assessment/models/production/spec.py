@@ -1,10 +1,8 @@
 """The keys of a production spec."""
 
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import Field
-
-from assessment.inputs.spec import Amount, Count, Section, StockOptions, StockSpec
+from assessment.inputs.spec import Count, Section, Share, StockOptions, StockSpec
 
 
 class Data(Section):
@@ -18,7 +16,7 @@ class Options(StockOptions):
     shape: Literal["schaefer", "fox", "pella"] = "schaefer"
     errors: Literal["separate", "shared"] = "separate"
     observation_share: Any = None
-    catch_cv: Annotated[Amount, Field(le=1)] = 0
+    catch_cv: Share = 0
     depletion_year: Count | None = None
 
 
