@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ASSESS = str(Path(sys.executable).with_name("assess"))
+SPECS = Path(__file__).parents[1] / "tests" / "specs"
 
 
 @dataclass(frozen=True)

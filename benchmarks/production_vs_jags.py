@@ -7,12 +7,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from measuring import ASSESS, cost_of, reference_data, verdict
+from measuring import ASSESS, SPECS, cost_of, reference_data, verdict
 
 QUANTITIES = ("msy", "u_msy", "b0")
 SEEDS = (1, 2, 3)
 JAGS_CHAINS, JAGS_BURN_IN, JAGS_DRAWS, JAGS_THIN = 4, 5_000, 100_000, 10
-SPEC = Path(__file__).parents[1] / "tests" / "specs" / "jabba.toml"
+SPEC = SPECS / "jabba.toml"
 
 
 def main() -> None:

@@ -6,6 +6,9 @@ import pytest
 from stocks import ROOT, SABLEFISH_AGE
 
 import assessment
+from assessment.dynamics.age_history import history
+from assessment.dynamics.looks import look_arrays
+from assessment.dynamics.schedules import survivorship
 
 SPECS = ROOT / "tests" / "specs"
 
@@ -61,3 +64,37 @@ def test_another_programs_simulated_truth_is_recovered(reference_data):
     np.testing.assert_allclose(fit.mode["biomass"][:-1], truth["ssb"], rtol=0.1)
     assert fit.mode["msy"] == pytest.approx(values["MSY"], rel=0.12)
     assert fit.mode["f_msy"] == pytest.approx(values["F_MSY"], rel=0.05)
+
+
+def test_the_kernel_repeats_the_agencys_two_sex_history(reference_data):
+    """From its recruitments, selectivities and mortalities, to its biomass and F."""
+
+    def table(name):
+        return pd.read_csv(reference_data / "bc_sablefish_2018" / f"{name}.csv")
+
+    cells, series = (
+        table("biology").merge(table("reference_selectivity")),
+        table("reference_series"),
+    )
+    expected, fleets = (
+        table("expected").set_index("quantity")["mode"],
+        ["trap", "longline", "trawl"],
+    )
+    natural = expected["M_" + cells["sex"]].to_numpy()
+    selected, retained = cells[fleets].to_numpy().T, cells["retention"].to_numpy()
+    dying = selected * (retained + (1 - retained) * np.array([[0.16], [0.35], [1.6]]))
+    fecundity = (cells["weight"] * cells["maturity"]).fillna(0).to_numpy()
+    recruits = 1000 * series["recruitment"].to_numpy()
+    numbers, f, *_ = history(
+        recruits[0] * survivorship(natural, 35),
+        np.array([0.0, 1.0]),  # one recruit whatever the spawners, times the multiplier
+        np.append(recruits[1:], 0),
+        *(np.array([row]) for row in (natural, cells["weight"], fecundity)),
+        np.vstack([selected * retained, dying]),
+        table("landings")[fleets].to_numpy().copy(),
+        np.tile([0, *range(6)], (len(series), 1)),
+        *look_arrays([]).values(),
+        np.array([35]),
+    )
+    np.testing.assert_allclose(numbers[:-1] @ fecundity, 1000 * series["ssb"], rtol=0.01)
+    np.testing.assert_allclose(f, series[[f"F_{name}" for name in fleets]], rtol=0.02)

@@ -53,7 +53,7 @@ def history(
     timing: Floats,
     ages: Integers,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Numbers by year (with one year more), F by year and fleet, and the looks' totals and cells."""
+    """Numbers by year (and one year more), F by year and fleet, the looks' totals and cells."""
     (years, fleets), cells = landings.shape, len(start)
     numbers, f = np.empty((years + 1, cells)), np.empty((years, fleets))
     by_cell = np.empty(((looks[:, 2] == BY_CELL).sum(), cells))

@@ -34,7 +34,7 @@ def compile_blueprint(blueprint: Blueprint) -> Compiled:
         model = blueprint.build()
         model.check_bounds = False  # the transforms keep every parameter in range
         weights = pt.dvector(WEIGHTS)
-        density, outputs = _graphs(model, weights)
+        density, outputs = density_graphs(model, weights)
         points = [model.rvs_to_values[variable] for variable in model.free_RVs]
         results = [density, *pt.grad(density, points), *outputs.values()]
         shared = [found for found in graph_inputs(results) if isinstance(found, SharedVariable)]
@@ -65,7 +65,7 @@ def compile_blueprint(blueprint: Blueprint) -> Compiled:
     )
 
 
-def _graphs(model: pm.Model, weights: Any) -> tuple[Any, dict[str, Any]]:
+def density_graphs(model: pm.Model, weights: Any) -> tuple[Any, dict[str, Any]]:
     """The log density, weighted as `density.Target` says, and the values to report.
 
     `model.logp` rewrites the likelihood apart from the potentials, after which a kernel that both

@@ -91,7 +91,7 @@ class Density:
         return densities, gradients
 
     def labels(self) -> list[str]:
-        """A user's name for each coordinate. A dimension's labels may themselves name parameters."""
+        """A user's name for each coordinate. Labels may themselves name parameters."""
         labels = []
         for name, dims in self._code.free.items():
             plain = re.sub(r"(_scaled)?(_\d+)?$", "", name)

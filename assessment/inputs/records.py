@@ -50,7 +50,7 @@ class RecordTable:
             )
 
     def continued_to(self, year: int) -> "RecordTable":
-        """With the rows of the year before repeated for `year`, if it has years but not that one."""
+        """If it has years but not `year`: with the year before's rows repeated for it."""
         if "year" not in self.columns or year in self.columns["year"]:
             return self
         repeated = np.flatnonzero(self.columns["year"] == year - 1)

@@ -172,7 +172,7 @@ def _refuse_errors_as_indices(table: YearlyTable) -> None:
             raise refusal(
                 f"{table.source}, column '{name}'",
                 "this is named like a standard error" if named else "every value is the same",
-                "Put standard errors in the table data.index_se; remove the column, or name it in data.drop",
+                "Standard errors go in data.index_se; remove the column, or name it in data.drop",
             )
 
 

@@ -46,7 +46,7 @@ def parameter(
 def by_group(
     written: Any, key: tuple[str, ...], groups: Sequence[str], known: Sequence[str], draft: Draft
 ) -> Iterator[tuple[str, Any, tuple[str, ...]]]:
-    """Each group with its prior (None for the default) and key, from one for all or a table by name.
+    """Each group, its prior (None for the default) and key: from one for all, or from names.
 
     `known` names the groups that were dropped too.
     """

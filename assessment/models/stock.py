@@ -128,7 +128,7 @@ class StockModel(Model):
     def tables_with_survey(
         self, survey: NextSurvey, value: float, shares: Floats
     ) -> dict[str, Any]:
-        """The tables once the survey is in, with any assumed catch split by these fleets' shares."""
+        """The tables once the survey is in; an assumed catch is split by the fleets' `shares`."""
         tables: dict[str, Any] = dict(self.tables)
         added = {"indices": {survey.index: value}, "index_se": {survey.index: survey.last_se}}
         if survey.assumed_catch is not None:

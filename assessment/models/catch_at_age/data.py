@@ -173,7 +173,7 @@ def _releases(
     table.refuse_where(
         has_value & ~releasing,
         "this fleet releases nothing in this year",
-        "Give it a size_limit or high_grading in [fleets], or leave its releases out with data.drop",
+        "Give it a size_limit or high_grading in [fleets], or drop its releases",
     )
     table.refuse_where(
         table.values <= 0,

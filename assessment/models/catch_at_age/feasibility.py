@@ -49,6 +49,7 @@ def _refuse_impossible_bins(layout: Layout, arrays: dict[str, np.ndarray]) -> No
                 raise refusal(
                     samples.places[at],
                     f"the model cannot give this fleet fish of {samples.kind} "
-                    f"{samples.bins[fleet][bad]:g}: they are under its size limit, or no fish is that {samples.kind}",
-                    "Remove that bin from the table, or check growth, biology.length_cv and the limit",
+                    f"{samples.bins[fleet][bad]:g}: they are under its size limit, "
+                    f"or no fish has that {samples.kind}",
+                    "Remove that bin, or check growth, biology.length_cv and the limit",
                 )

@@ -70,7 +70,7 @@ def fleet_gear(
             raise refusal(
                 draft.place("fleets", name, "selectivity"),
                 f"the fleet '{name}' of {tables[met[name]].source} has no selectivity",
-                f"Add selectivity.at50 and selectivity.width under [fleets.{name}], or correct the name",
+                f"Add selectivity.at50 and .width under [fleets.{name}], or correct the name",
             )
         if name == POOL:
             raise refusal(tables[met[name]].source, f"'{POOL}' names the fleets' sum", "Rename it")

@@ -133,9 +133,9 @@ class CatchAtAge(StockModel):
         for name in ("f_msy", "f_spr30"):
             count = int((quantities[name] >= HIGHEST_F).sum())
             advice = (
-                f"In {count} of {len(short)} draws {name} is not reached by F = {HIGHEST_F:g}, and is "
-                "reported as that: most fish spawn before they are caught. Use a reference point "
-                "that is reached, or check selectivity and steepness."
+                f"In {count} of {len(short)} draws {name} is not reached by F = {HIGHEST_F:g}, "
+                "and is reported as that: most fish spawn before they are caught. Use a reference "
+                "point that is reached, or check selectivity and steepness."
             )
             rows.append(_count_check("reference_f_not_reached", name, count, advice))
         return rows

@@ -31,7 +31,16 @@ def scan_history(*inputs: Any, newton_steps: int = 8) -> tuple[Any, Any, Any, An
     fleets, biology = landings.shape[1], rows[:, 0]
 
     def year(
-        landed: Any, kept: Any, dying: Any, m: Any, w: Any, eggs: Any, luck: Any, numbers: Any
+        landed: Any,
+        kept: Any,
+        dying: Any,
+        m: Any,
+        w: Any,
+        eggs: Any,
+        luck: Any,
+        numbers: Any,
+        curve: Any,
+        ages: Any,
     ) -> tuple[Any, Any, Any]:
         f = _solved_f(landed, numbers * w * kept, dying, m, newton_steps)
         z = m + f @ dying
@@ -44,7 +53,7 @@ def scan_history(*inputs: Any, newton_steps: int = 8) -> tuple[Any, Any, Any, An
     by_year = [gear[rows[:, 1 : 1 + fleets]], gear[rows[:, 1 + fleets :]]]
     by_year += [natural[biology], weight[biology], fecundity[biology], multiplier]
     later, f, z = pytensor.scan(
-        year, [landings, *by_year], [start, None, None], return_updates=False
+        year, [landings, *by_year], [start, None, None], [curve, ages], return_updates=False
     )
     numbers = pt.concatenate([start[None], later])
 

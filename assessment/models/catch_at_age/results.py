@@ -154,7 +154,7 @@ class _Tally:
         }
 
     def _sublegal_dying(self, replay: Replay, death_share: Floats) -> Floats:
-        """A fleet with a limit releases every sub-legal fish; one without treats them like the rest."""
+        """A fleet with a limit releases all sub-legal fish; others treat them like the rest."""
         arrays, settings = replay.stock.arrays, self.pairs[0].astype(int)
         sublegal = 1 - replay.share_at_least(
             self.pairs[1][:, None], arrays["gear_biology"][settings]

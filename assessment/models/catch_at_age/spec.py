@@ -120,7 +120,7 @@ class AgeDecision(Decision):
 
 
 class AgeSampler(Sampler):
-    """Small steps from the start: F rises steeply where a stock can only just supply its landings."""
+    """Small steps, as F rises steeply where a stock can only just supply its landings."""
 
     draws: Draws = 800
     target_accept: Acceptance = 0.98
