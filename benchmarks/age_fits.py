@@ -1,4 +1,4 @@
-"""Whole fits of the age model: sablefish to convergence, and two sexes beside the agency's figures."""
+"""Whole age fits: sablefish to convergence, and two sexes beside the agency's figures."""
 
 import tempfile
 from pathlib import Path
@@ -34,13 +34,9 @@ def report(folder, cost):
     from assessment.report.wording import convergence
 
     fit = assessment.load_fit(folder / "fit.nc")
-    print(
-        f"\n{fit.model.spec.title}: {cost.wall_seconds:.0f} s, or {cost.cpu_seconds:.0f} CPU-seconds"
-    )
+    print(f"\n{fit.model.spec.title}: {cost.wall_seconds:.0f} s, CPU {cost.cpu_seconds:.0f} s")
     print(convergence(fit))
-    print(
-        f"MSY {fit.mode['msy']:.0f} at the mode, and {fit.posterior['msy'].median():.0f} at the median"
-    )
+    print(f"MSY {fit.mode['msy']:.0f} at the mode; median {fit.posterior['msy'].median():.0f}")
     unmet = set(fit.runs[-1].unmet) - {"divergences"}
     verdict("Checks of mixing that were not passed", len(unmet), "0", not unmet)
     verdict("Peak memory in MB", cost.peak_megabytes, "under 2,000", cost.peak_megabytes < 2000)

@@ -1,4 +1,4 @@
-"""One gradient of the sablefish age model: beside the scan, TMB and the forward pass, and by size."""
+"""One sablefish gradient: beside the scan, TMB and the forward pass, and by size."""
 
 import shutil
 import sys
@@ -6,6 +6,7 @@ import tempfile
 import time
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +27,6 @@ from assessment.models.catch_at_age.reference import scan_history
 from assessment.models.catch_at_age.replay import Replay
 
 SPEC = SPECS / "sablefish_with_ages.toml"
-# The fewest with which the peers meet the landings to 0.01%. The kernel goes on to 1e-10.
-PEER_NEWTON_STEPS = 1
 
 
 def main() -> None:
@@ -44,9 +43,11 @@ def main() -> None:
         model.layout, values["parameters"], values["recruitment_noise"]
     ).stock.kernel_inputs()
 
-    scan, scan_gradient = scan_function(blueprint, density, point)
+    newton_steps = fewest_newton_steps(inputs)
+    print(f"The peers take {newton_steps} Newton steps a year, for F within 0.01%.\n")
+    scan, scan_gradient = scan_function(blueprint, density, point, newton_steps)
     with tempfile.TemporaryDirectory() as folder:
-        tmb_seconds, tmb_noise = tmb_gradient(model.layout, values, PEER_NEWTON_STEPS, Path(folder))
+        tmb_seconds, tmb_noise = tmb_gradient(model.layout, values, newton_steps, Path(folder))
     seconds, forward, scan_seconds = fastest(lambda: density(point), lambda: history(*inputs), scan)
     gradient = density(point)[1]
     print(f"{'':<28}{'ms':>8}{'gap to our gradient':>24}")
@@ -66,8 +67,18 @@ def main() -> None:
         verdict(f"Time with ten times the {name}", big / small, "about 10", big / small < 13)
 
 
+def fewest_newton_steps(inputs):
+    """The peers get no more than they need; the kernel itself goes on to ten digits."""
+    exact = history(*inputs)[1]
+    for steps in count(1):
+        f = scan_history(*inputs, newton_steps=steps)[1].eval(mode="FAST_COMPILE")
+        if np.allclose(f, exact, rtol=1e-4, atol=0):
+            return steps
+    return None
+
+
 def fastest(*functions):
-    """Seconds for a call of each: the best of rounds taken in turn, as the machine's speed drifts."""
+    """Seconds for a call of each: the best of rounds taken in turn, as speed drifts."""
 
     def seconds(function):
         calls, started = 0, time.perf_counter()
@@ -83,12 +94,12 @@ def gap(theirs, ours):
     return np.abs(theirs - ours).max() / np.abs(ours).max()
 
 
-def scan_function(blueprint, density, point):
+def scan_function(blueprint, density, point, newton_steps):
     with pm.Model(coords=blueprint.coords, check_bounds=False) as model:
         # Constants, which let pytensor make the most of the scan.
         data = {name: pt.constant(values) for name, values in blueprint.data.items()}
         graph.add_variables(
-            blueprint.structure, data, partial(scan_history, newton_steps=PEER_NEWTON_STEPS)
+            blueprint.structure, data, partial(scan_history, newton_steps=newton_steps)
         )
     log_density = density_graphs(model, np.array(Target.POSTERIOR.value))[0]
     results = [log_density, *pt.grad(log_density, model.value_vars)]

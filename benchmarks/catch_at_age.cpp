@@ -12,7 +12,7 @@ template <class Type>
 Type objective_function<Type>::operator()() {
   DATA_INTEGER(ages);
   DATA_INTEGER(newton_steps);
-  DATA_VECTOR(length);
+  DATA_VECTOR(fish_length);
   DATA_VECTOR(weight);
   DATA_VECTOR(fecundity);
   DATA_MATRIX(keepable);  // fleet by cell
@@ -33,7 +33,7 @@ Type objective_function<Type>::operator()() {
   PARAMETER_VECTOR(noise);
   PARAMETER_VECTOR(log_q);
 
-  int cells = length.size(), years = landings.rows(), fleets = landings.cols();
+  int cells = fish_length.size(), years = landings.rows(), fleets = landings.cols();
   int groups = cells / ages;
   Type density = dnorm(noise, Type(0), Type(1), true).sum();
   vector<Type> value = fixed;
@@ -50,9 +50,9 @@ Type objective_function<Type>::operator()() {
   matrix<Type> selected(fleets, cells), kept(fleets, cells), dying(fleets, cells);
   for (int g = 0; g < fleets; g++) {
     for (int c = 0; c < cells; c++) {
-      Type at50 = value(fleet_at(g, 0)), s = logistic95(length(c), at50, value(fleet_at(g, 1)));
+      Type at50 = value(fleet_at(g, 0)), s = logistic95(fish_length(c), at50, value(fleet_at(g, 1)));
       if (fleet_at(g, 2) >= 0)
-        s *= logistic95(-length(c), -at50 - value(fleet_at(g, 2)), value(fleet_at(g, 3)));
+        s *= logistic95(-fish_length(c), -at50 - value(fleet_at(g, 2)), value(fleet_at(g, 3)));
       selected(g, c) = s;
       bool is_kept = asDouble(keepable(g, c)) > 0;
       kept(g, c) = is_kept ? s : Type(0);

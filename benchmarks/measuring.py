@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,18 +20,20 @@ class Cost:
 
 
 def cost_of(*command: object, folder: Path | None = None, **environment: object) -> Cost:
+    log = tempfile.TemporaryFile("w+")  # noqa: SIM115
     started = time.perf_counter()
     process = subprocess.Popen(
         [str(part) for part in command],
         cwd=folder,
         env=os.environ | {name: str(value) for name, value in environment.items()},
         stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
+        stderr=log,
     )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
-        sys.exit(f"Exit status {process.returncode} from: {' '.join(map(str, command))}")
+        log.seek(0)
+        sys.exit(f"{log.read()}Exit status {process.returncode} from {command[0]}")
     wall = time.perf_counter() - started
     return Cost(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1024)
 

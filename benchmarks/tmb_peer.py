@@ -27,7 +27,8 @@ def tmb_gradient(layout: Layout, values: dict, newton_steps: int, folder: Path):
     data = {
         "ages": layout.data.cells.ages,
         "newton_steps": newton_steps,
-        **{name: arrays[name][0] for name in ("length", "weight", "fecundity")},
+        "fish_length": arrays["length"][0],
+        **{name: arrays[name][0] for name in ("weight", "fecundity")},
         **{name: arrays[name] for name in ("keepable", "landings")},
         "fixed": values["parameters"],
         "free_at": free,

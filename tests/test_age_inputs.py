@@ -65,6 +65,16 @@ def without(*keys):
         (without("biology.weight"), "biology.weight: this key is missing"),
         (without("biology.growth.l_inf_sd"), "go together"),
         ({"biology.growth.l_inf_sd": 60}, "no length left"),
+        ({"fleets.survey.selectivity.at50": 45}, "at50: 45 is beyond any fish's age"),
+        ({"fleets.trawl.selectivity.at50": 350}, "beyond any fish's length"),
+        ({"data.tags_at_length": TABLES["tags_at_length"].eval("length = 10 * length")}, "unlike"),
+        (
+            without("data.biology")
+            | {"biology": {"max_age": 15, "maturity": {"at50": 55, "width": 8}}},
+            "maturity.at50",
+        ),
+        ({"decision.retain_limit": 30}, "retain_limit: this key is unused"),
+        ({"decision": {"retain_limit": 60, "regulations": ["retain"]}}, "not below any size limit"),
         ({"priors.steepness": 0.1}, "between 0.2 and 1"),
         ({"priors.age_sd": 0.5}, "priors.age_sd: this key is unused"),
         ({"priors.initial_f": 0.1}, "priors.initial_f: this key is unused"),
@@ -109,3 +119,31 @@ def test_a_column_that_is_not_used_is_named():
         SIMULATED, {"data.biology": TABLES["biology"].assign(retention=1)}
     )
     assert any("'retention'" in line and "ignored" in line for line in model.describe())
+
+
+def test_sample_sizes_given_for_each_sex_are_kept():
+    ages = TABLES["ages"]
+    sizes = np.where(ages["sex"] == "female", 180, 120)
+    joint = ages.assign(proportion=ages["proportion"] / 2, sample_size=sizes)
+    samples = assessment.read_model(SIMULATED, {"data.ages": joint}).layout.data.samples[0]
+    np.testing.assert_array_equal(samples.size, np.where(samples.sex == 0, 180, 120))
+
+
+def test_dropped_rows_are_not_held_against_the_spec():
+    changes = {
+        "data.drop": ["tags_at_length"],
+        "fleets.trawl.selectivity": {"by": "age", "at50": 3},
+    }
+    assert assessment.read_model(SIMULATED, changes).layout.data.tags.empty
+
+
+def test_uneven_length_bins_are_named():
+    lengths = TABLES["lengths"].rename(columns={"proportion": "count"}).query("length != 58")
+    said = " ".join(assessment.read_model(SIMULATED, {"data.lengths": lengths}).describe())
+    assert "unequal width, from the edges 50, 54, 62" in said
+
+
+def test_a_closed_fleet_does_not_set_the_legal_size():
+    landings = TABLES["landings"].eval("trawl = trawl * (year < 2015)")
+    model = assessment.read_model(SIMULATED, {"data.landings": landings, "data.drop": ["releases"]})
+    assert model.layout.legal_limits.tolist() == [40] * 25 + [50] * 11

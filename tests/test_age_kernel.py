@@ -45,6 +45,9 @@ def random_stock(seed, pressure=0.08):
     )
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:PyTensor could not link to a BLAS")
+
+
 @pytest.fixture(scope="module")
 def both_forms():
     """For the kernel's Op and for the scan: outputs, and the gradient of a random sum of them."""

@@ -115,7 +115,7 @@ def test_a_fished_start_is_the_equilibrium_of_its_f():
 
 
 def test_fishing_at_u_msy_leads_to_msy_and_b_msy():
-    """The projection kernel and the equilibrium kernel agree, fleet shares and releases included."""
+    """The projection and equilibrium kernels agree, fleet shares and releases included."""
     changes = {"priors.recruitment_sd": 1e-12, "decision.regulations": ["release"]}
     model = assessment.read_model(SIMULATED_TRUTH, changes)
     truth, rng = truth_of(model), np.random.default_rng(0)
@@ -204,6 +204,13 @@ def test_the_shipped_simulated_data_are_what_simulate_gives():
     assert set(simulation.tables) == {"indices", "releases", "ages", "lengths", "tags_at_length"}
     for key, table in simulation.tables.items():
         pd.testing.assert_frame_equal(table, shipped[key], rtol=1e-4, check_dtype=False)
+
+
+def test_a_stock_with_every_parameter_fixed_still_fits_its_recruitment():
+    known = STEADY | {"recruitment_sd": 0.5, "index_sd": 0.2, "catchability": 1}
+    fit = assessment.fit(plain_model(50, priors=known), mode_only=True)
+    assert fit.converged
+    assert fit.mode["expected_index"][0, 10:-1].mean() == pytest.approx(2020, rel=0.1)
 
 
 def test_the_gradient_holds_with_growth_recruitment_and_the_start_all_estimated():

@@ -14,7 +14,7 @@ LAYERS = [
     {"models"},
     {"dynamics"},
     {"inputs"},
-    {"arrays", "errors", "progress", "storage"},
+    {"arrays", "caching", "errors", "progress", "storage"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 

@@ -27,7 +27,6 @@ from assessment.dynamics.age_year import (
     decay,
     dot,
     grow_older,
-    kernel,
     landings_per_f,
     multiply,
     new_scratch,
@@ -35,6 +34,7 @@ from assessment.dynamics.age_year import (
     solve_f,
     solve_in_place,
 )
+from assessment.dynamics.jit import kernel
 from assessment.dynamics.looks import BY_CELL, WEIGHT
 
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from assessment.arrays import Floats, Integers
-from assessment.dynamics.age_year import add_scaled, dot, kernel
+from assessment.dynamics.age_year import add_scaled, dot
+from assessment.dynamics.jit import kernel
 
 
 @kernel

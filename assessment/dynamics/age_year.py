@@ -8,17 +8,14 @@ selectivity times retention, and `dying` those that add the releases which die.
 import math
 
 import numpy as np
-from numba import njit
 
 from assessment.arrays import Floats, Integers
+from assessment.dynamics.jit import kernel
 
 # Above this F a fleet falls short of its landings, so that the catch equation always has a root.
 HIGHEST_F = 4.0
 _TOLERANCE = 1e-10
 _MOST_STEPS = 60
-
-# Sums may be reordered, which lets the loops over cells use vector instructions.
-kernel = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
 @kernel

@@ -13,11 +13,11 @@ from assessment.arrays import Floats
 from assessment.dynamics.age_year import (
     HIGHEST_F,
     dot,
-    kernel,
     multiply,
     new_scratch,
     set_mortality,
 )
+from assessment.dynamics.jit import kernel
 
 # What `at_f` returns: the first four per recruit, and then the recruits.
 SPAWNERS, LANDED, DEAD_RELEASED, LEGAL, RECRUITS = range(5)

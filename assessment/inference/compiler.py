@@ -46,6 +46,7 @@ def compile_blueprint(blueprint: Blueprint) -> Compiled:
                 [*points, *arrays],
                 results,
                 mode=get_mode("NUMBA").including("local_remove_all_assert"),
+                on_unused_input="ignore",
             )
         # pytensor wraps the graph for its own cache, and compiling that wrapper adds a third.
         wrapper = function.vm.jit_fn

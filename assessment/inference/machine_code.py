@@ -6,23 +6,21 @@ when pytensor's own cache is warm. The finished object code loads in millisecond
 
 import base64
 import json
-import os
 import sys
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
-import platformdirs
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
+from assessment.caching import cache_folder, source_digest
 from assessment.errors import InputError
-from assessment.models.blueprint import Blueprint, source_digest
+from assessment.models.blueprint import Blueprint
 from assessment.storage import write_files
 
 WEIGHTS = "density_weights"
@@ -51,7 +49,7 @@ def cache_key(blueprint: Blueprint) -> str:
 
 def read_cached(key: str) -> Compiled | None:
     try:
-        checksum, _, body = (_folder() / key).read_bytes().partition(b"\n")
+        checksum, _, body = (cache_folder() / key).read_bytes().partition(b"\n")
     except OSError:
         return None
     if checksum != _checksum(key, body):  # damaged machine code would crash the process
@@ -62,7 +60,7 @@ def read_cached(key: str) -> Compiled | None:
 def write_cached(key: str, compiled: Compiled) -> None:
     body = json.dumps(asdict(compiled)).encode()
     with suppress(InputError):  # without a writable cache, the next run compiles again
-        write_files(_folder(), {key: _checksum(key, body) + b"\n" + body})
+        write_files(cache_folder(), {key: _checksum(key, body) + b"\n" + body})
 
 
 def object_code(function: Any) -> str:
@@ -101,10 +99,6 @@ def _target_machine() -> Any:
 def _platform() -> tuple[Any, ...]:
     libraries = [version(name) for name in ("pymc", "pytensor", "numba", "llvmlite", "numpy")]
     return (sys.version, *libraries, cpu_target.target_context.codegen().magic_tuple())
-
-
-def _folder() -> Path:
-    return Path(os.environ.get("ASSESSMENT_CACHE") or platformdirs.user_cache_dir("assessment"))
 
 
 def _checksum(key: str, body: bytes) -> bytes:

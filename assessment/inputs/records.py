@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,10 @@ class RecordTable:
     def frame(self) -> pd.DataFrame:
         """A copy, whose index is the position of each row."""
         return pd.DataFrame(dict(self.columns), copy=True)
+
+    def select(self, kept: np.ndarray) -> "RecordTable":
+        columns = {name: values[kept] for name, values in self.columns.items()}
+        return RecordTable(self.source, columns, tuple(compress(self.row_places, kept)), self.notes)
 
     def place(self, row: int) -> str:
         return f"{self.source}, {self.row_places[row]}"

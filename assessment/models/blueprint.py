@@ -2,10 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from hashlib import sha256
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,14 +39,3 @@ class Blueprint:
             data = {name: pm.Data(name, values) for name, values in self.data.items()}
             import_module(self.graph).add_variables(self.structure, data)
         return model
-
-
-@cache
-def source_digest(*parts: str) -> str:
-    """A hash of these folders or files of the package, for the keys of compiled code."""
-    package = Path(__file__).parents[1]
-    digest = sha256()
-    for part in parts:
-        for path in sorted((package / part).rglob("*.py")) or [package / part]:
-            digest.update(path.read_bytes())
-    return digest.hexdigest()

@@ -15,7 +15,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from assessment.models.blueprint import source_digest
+from assessment.caching import source_digest
 
 
 @dataclass(frozen=True)
@@ -73,12 +73,12 @@ class KernelOp(Op):
 @register_funcify_and_cache_key(KernelOp)
 def _numba_form(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     function = op.kernel.function
-    identity = f"{function.__module__}.{function.__name__} {source_digest('dynamics', 'models/kernel_op.py')}"
+    digest = source_digest("dynamics", "models/kernel_op.py")
+    identity = f"{function.__module__}.{function.__name__} {digest}"
     # Kernels are compiled, and vectorised, for plain contiguous arrays alone.
     names = [f"x{at}" for at in range(len(node.inputs))]
-    source = (
-        f"def call({', '.join(names)}): return function({', '.join(f'plain({x})' for x in names)})"
-    )
+    arguments = ", ".join(f"plain({name})" for name in names)
+    source = f"def call({', '.join(names)}): return function({arguments})"
     call = compile_numba_function_src(source, "call", {"function": function, "plain": _plain})
     return numba.njit(call), sha256(identity.encode()).hexdigest()
 
@@ -87,8 +87,8 @@ def _plain(array: np.ndarray) -> np.ndarray:
     return np.array(array, order="C")
 
 
-@overload(_plain)
-def _compiled_plain(array):  # type: ignore[no-untyped-def]  # numba compares the annotations
+@overload(_plain)  # unannotated, as numba wants the same signature as on the lambdas
+def _compiled_plain(array):  # type: ignore[no-untyped-def]
     if array.layout == "C" and array.mutable:
         return lambda array: array
     return lambda array: array.copy()

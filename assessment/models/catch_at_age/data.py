@@ -63,25 +63,22 @@ def age_data(spec: CatchAtAgeSpec, tables: Mapping[str, Any], draft: Draft) -> A
         f"data.drop leaves out the {key} of {', '.join(names)}." for key, names in dropped.items()
     ]
 
-    def kept_rows(key: str) -> np.ndarray:
-        return ~np.isin(tables[key].columns["fleet"], dropped.get(key, []))
-
-    found = []
+    kept = {
+        key: table.select(~np.isin(table.columns["fleet"], dropped.get(key, [])))
+        for key, table in tables.items()
+        if key in _DROPPABLE and isinstance(table, RecordTable)
+    }
+    kept = {key: table for key, table in kept.items() if table.row_places}
+    fleets, found = {name: own.spec for name, own in gear.items()}, []
     for kind in ("age", "length"):
-        table = tables.get(f"{kind}s")
-        if table is not None and kept_rows(f"{kind}s").any():
-            _check_years(table, stock)
-            fleets = {name: own.spec for name, own in gear.items()}
-            found.append(
-                samples.read_samples(
-                    kind, table, kept_rows(f"{kind}s"), cells, fleets, spec.options
-                )
-            )
+        if f"{kind}s" in kept:
+            _check_years(kept[f"{kind}s"], stock)
+            found.append(samples.read_samples(kind, kept[f"{kind}s"], cells, fleets, spec.options))
             notes += found[-1].notes
     ageing, ageing_notes = samples.ageing_matrix(tables.get("ageing_error"), cells.ages)
     tags = pd.DataFrame(columns=["fleet", "length", "released", "recovered"])
-    if "tags_at_length" in tables:
-        tags = _tags(tables["tags_at_length"], gear)[kept_rows("tags_at_length")]
+    if "tags_at_length" in kept:
+        tags = _tags(kept["tags_at_length"], gear)
     releases = pd.DataFrame(columns=["year", "fleet", "weight"])
     if "releases" in tables:
         releases = _releases(

@@ -1,5 +1,7 @@
 """What a catch-at-age model understood from its spec, in sentences."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from assessment.models.catch_at_age.fleets import Gear, allocation_years
@@ -7,65 +9,74 @@ from assessment.models.catch_at_age.layout import Layout
 
 
 def describe(layout: Layout) -> list[str]:
-    spec, data, cells = layout.spec, layout.data, layout.data.cells
-    spawners = "mature females" if cells.sexes == 2 else "mature fish"
-    if spec.biology.spawning_share is not None:
-        spawners += f", times {spec.biology.spawning_share:g}"
-    lines = [
-        f"Catch-at-age model with ages 1 to {cells.ages}+, {cells.groups} growth "
-        f"group{'s' * (cells.groups > 1)} and {'two sexes' if cells.sexes == 2 else 'one sex'}, "
-        f"from {'a fished' if layout.form.fished_start else 'an unfished'} start.",
-        f"Spawning biomass is the weight of {spawners}.",
-        f"Recruitment is Beverton-Holt, with{'' if spec.options.bias_correction else 'out'} bias correction.",
-    ]
-    if cells.tabled:
-        by_year = cells.biology_row.any()
-        lines.append(
-            f"The biology table gives {', '.join(cells.tabled)}"
-            + (
-                " by year; other years are ignored, and the latest holds for the future."
-                if by_year
-                else "."
-            )
-        )
-    lines += [_fleet(name, gear, layout) for name, gear in data.gear.items()]
-    for name, rows in data.releases.groupby("fleet", sort=False):
-        lines.append(
-            f"Releases of {name}: {len(rows)} values from {rows['year'].min()} to {rows['year'].max()}."
-        )
-    for samples in data.samples:
-        for name, bins in samples.bins.items():
-            years = samples.year[np.array(samples.fleet) == name]
-            is_plus = samples.kind == "length" or data.gear[name].spec.oldest_is_plus is not False
-            edges = " (lower edges)" if samples.kind == "length" else ""
-            lines.append(
-                f"{samples.kind.title()}s of {name}: {len(years)} samples from {years.min()} to {years.max()}, "
-                f"{bins[0]:g} to {bins[-1]:g}{'+' * is_plus}{edges}, {samples.family.replace('_', ' ')}."
-            )
-    for name, rows in data.tags.groupby("fleet", sort=False):
-        lines.append(
-            f"Tags of {name}: {rows['recovered'].sum():,.0f} recovered of {rows['released'].sum():,.0f}."
-        )
+    spec, data = layout.spec, layout.data
     first, last = allocation_years(spec, data.stock)
-    shares = ", ".join(
-        f"{name} {share:.1%}"
-        for name, share in zip(data.stock.fleets, data.allocation, strict=True)
-    )
+    by_fleet = zip(data.stock.fleets, data.allocation, strict=True)
+    shares = ", ".join(f"{name} {share:.1%}" for name, share in by_fleet)
     limit = layout.legal_limits[-1]
+    legal = f"fish of length {limit:g} or more" if limit else "all fish, as there is no size limit"
     return [
-        *lines,
+        *_stock(layout),
+        *(_fleet(name, gear, layout) for name, gear in data.gear.items()),
+        *_observations(layout),
         *data.notes,
         f"Reference points share the landings as in {first} to {last}: {shares}.",
-        "The harvest rate is landings over "
-        + (
-            f"the biomass of fish of length {limit:g} or more."
-            if limit
-            else "the biomass of all fish, as there is no size limit."
-        ),
+        *_decision(layout),
+        f"The harvest rate is landings over the biomass of {legal}.",
         "The mode integrates the recruitment deviations out (Laplace approximation)."
         if layout.integrates_deviations
         else "The mode is the joint mode of the parameters and the recruitment deviations.",
     ]
+
+
+def _decision(layout: Layout) -> Iterator[str]:
+    decision = layout.spec.decision
+    if decision.allocation is not None:
+        shares = ", ".join(f"{name} {share:.1%}" for name, share in decision.allocation.items())
+        yield f"Projections share the landings differently: {shares}."
+    if set(decision.regulations) != {"release"}:
+        yield f"Projections compare the regulations {', '.join(decision.regulations)}."
+    if "retain" in decision.regulations:
+        yield f"Under retain, size limits fall to {decision.lowered_limit:g}."
+
+
+def _stock(layout: Layout) -> Iterator[str]:
+    spec, cells = layout.spec, layout.data.cells
+    yield (
+        f"Catch-at-age model with ages 1 to {cells.ages}+, {cells.groups} growth "
+        f"group{'s' * (cells.groups > 1)} and {'two sexes' if cells.sexes == 2 else 'one sex'}, "
+        f"from {'a fished' if layout.form.fished_start else 'an unfished'} start."
+    )
+    spawners = "mature females" if cells.sexes == 2 else "mature fish"
+    if spec.biology.spawning_share is not None:
+        spawners += f", times {spec.biology.spawning_share:g}"
+    yield f"Spawning biomass is the weight of {spawners}."
+    correction = "with" if spec.options.bias_correction else "without"
+    yield f"Recruitment is Beverton-Holt, {correction} bias correction."
+    if cells.tabled:
+        by_year = " by year; other years are ignored, and the latest holds for the future"
+        ending = by_year if cells.biology_row.any() else ""
+        yield f"The biology table gives {', '.join(cells.tabled)}{ending}."
+
+
+def _observations(layout: Layout) -> Iterator[str]:
+    data = layout.data
+    for name, years in data.releases.groupby("fleet", sort=False)["year"]:
+        yield f"Releases of {name}: {len(years)} values from {years.min()} to {years.max()}."
+    for samples in data.samples:
+        for name, bins in samples.bins.items():
+            years = samples.year[np.array(samples.fleet) == name]
+            ending = "+" * (data.gear[name].spec.oldest_is_plus is not False)
+            if samples.kind == "length":
+                ending = "+ (lower edges)"
+            yield (
+                f"{samples.kind.title()}s of {name}: {len(years)} samples from {years.min()} to "
+                f"{years.max()}, {bins[0]:g} to {bins[-1]:g}{ending}, "
+                f"{samples.family.replace('_', ' ')}."
+            )
+    for name, rows in data.tags.groupby("fleet", sort=False):
+        recovered, released = rows["recovered"].sum(), rows["released"].sum()
+        yield f"Tags of {name}: {recovered:,.0f} recovered of {released:,.0f}."
 
 
 def _fleet(name: str, gear: Gear, layout: Layout) -> str:

@@ -6,8 +6,11 @@ from assessment.dynamics.looks import BY_CELL
 from assessment.errors import refusal
 from assessment.inputs.spec_files import Draft
 from assessment.models.catch_at_age import equations
+from assessment.models.catch_at_age.cells import SEXES
 from assessment.models.catch_at_age.equations import KEPT
 from assessment.models.catch_at_age.layout import Layout
+
+_MARGIN = 1.5  # how far beyond the mean lengths a length is still believed
 
 
 def refuse_impossible_data(layout: Layout, draft: Draft) -> None:
@@ -30,7 +33,54 @@ def refuse_impossible_data(layout: Layout, draft: Draft) -> None:
             cause = f"there are releases in {year}, but no fish is under the limit ({lengths})"
             raise refusal(draft.place("fleets", name, "size_limit"), cause, fix)
     _refuse_impossible_bins(layout, arrays)
-    if set(layout.spec.decision.regulations) != {"release"} and not layout.legal_limits[-1]:
+    _refuse_wrong_scales(layout, arrays["length"], draft)
+    _refuse_idle_regulations(layout, draft)
+
+
+def _refuse_wrong_scales(layout: Layout, lengths: np.ndarray, draft: Draft) -> None:
+    """Ages taken for lengths, and lengths in another unit."""
+    data = layout.data
+    tops = {"age": data.cells.ages, "length": _MARGIN * lengths.max()}
+    midpoints = [(("biology", "maturity"), "age", layout.at("maturity_at50", sex)) for sex in SEXES]
+    for name, gear in data.gear.items():
+        midpoints.append(
+            (("fleets", name, "high_grading"), "length", layout.at("high_grading_at50", name))
+        )
+        midpoints += [
+            (
+                ("fleets", name, "selectivity"),
+                gear.selectivity.by,
+                layout.at("selectivity_at50", block),
+            )
+            for block in gear.selectivity_blocks.labels
+        ]
+    for key, scale, at in midpoints:
+        if at < len(layout.medians) and layout.medians[at] > tops[scale]:
+            raise refusal(
+                draft.place(*key, "at50"),
+                f"{layout.medians[at]:.3g} is beyond any fish's {scale} (about {tops[scale]:.3g})",
+                f"This curve is by {scale}: give at50 on that scale, and in the biology's unit",
+            )
+    for name, tagged in data.tags.groupby("fleet")["length"]:
+        if not lengths.min() / _MARGIN < tagged.median() < tops["length"]:
+            raise refusal(
+                draft.place("data", "tags_at_length"),
+                f"the lengths of {name}'s tags, around {tagged.median():g}, are unlike the "
+                f"stock's, {lengths.min():.3g} to {lengths.max():.3g}",
+                "Give them in the unit of the biology's lengths",
+            )
+
+
+def _refuse_idle_regulations(layout: Layout, draft: Draft) -> None:
+    decision = layout.spec.decision
+    highest = max(gear.size_limit[-1] for gear in layout.data.gear.values())
+    place = draft.place("decision", "retain_limit")
+    if "retain" not in decision.regulations and decision.retain_limit is not None:
+        raise refusal(place, "this key is unused", 'Add "retain" to regulations, or remove it')
+    if "retain" in decision.regulations and 0 < highest <= decision.lowered_limit:
+        cause = f"{decision.lowered_limit:g} is not below any size limit"
+        raise refusal(place, cause, "Give the lower limit, in the unit of the lengths")
+    if set(decision.regulations) != {"release"} and not highest:
         cause = "no fleet has a size limit for a regulation to act on"
         raise refusal(draft.place("decision", "regulations"), cause, "Remove the key")
 

@@ -92,7 +92,9 @@ def _state(replay: Replay, regulation: str) -> tuple[Floats, ...]:
         equations.wanted(replay.values, stock.arrays, layout.form), stock.arrays["keepable"].shape
     )
     if regulation == "retain":
-        limits = np.minimum(stock.arrays["size_limit"][settings], layout.spec.decision.retain_limit)
+        limits = np.minimum(
+            stock.arrays["size_limit"][settings], layout.spec.decision.lowered_limit
+        )
         keepable = replay.share_at_least(limits[:, None], stock.arrays["gear_biology"][settings])
     kept = selected * keepable * wanted[settings]
     caught = selected * keepable if regulation == "avoid" else selected

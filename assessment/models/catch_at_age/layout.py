@@ -103,8 +103,10 @@ class Layout:
 
     @cached_property
     def legal_limits(self) -> Floats:
-        """The lowest size limit of any fleet in each year, or 0."""
-        limits = np.array([gear.size_limit for gear in self.data.gear.values()])
+        """Each year's lowest size limit, or 0. A fleet that has closed for good has no say."""
+        data = self.data
+        is_open = np.vstack([data.landings, data.allocation])[::-1].cumsum(axis=0)[::-1] > 0
+        limits = np.array([data.gear[name].size_limit for name in data.stock.fleets]) * is_open.T
         return np.where(limits.any(axis=0), np.where(limits > 0, limits, np.inf).min(axis=0), 0)
 
     @cached_property

@@ -43,7 +43,7 @@ def observation_groups(
         for name in (draws[0] if draws else ())
     }
     likelihood = {name: found[name] for name in observed if name.endswith("composition")}
-    predicted = {}
+    predicted: dict[str, Any] = {}
     if len(releases):
         normal = stats.norm(found["log_releases"], found["release_sd"])
         likelihood["log_releases"] = normal.logpdf(observed["log_releases"][1])

@@ -1,6 +1,6 @@
 """Age and length compositions, from their long tables to padded arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import cast
 
@@ -52,34 +52,40 @@ class Samples:
 def read_samples(
     kind: str,
     table: RecordTable,
-    kept: np.ndarray,
     cells: Cells,
     fleets: Mapping[str, Fleet],
     options: Options,
 ) -> Samples:
-    """`kept` marks the rows that `data.drop` leaves in."""
-    frame = _checked_rows(kind, table, cells)[kept]
+    frame = _checked_rows(kind, table, cells)
     amount = "count" if "count" in frame else "proportion"
     bins = {name: _bins(kind, rows[kind]) for name, rows in frame.groupby("fleet", sort=True)}
     groups = frame.groupby(["fleet", "sex", "year"], sort=True)
-    both_sexes = frame[frame["sex"] >= 0].groupby(["fleet", "year"])[amount].sum()
-    shares, sizes, places, notes = np.zeros((len(groups), max(map(len, bins.values())))), [], [], []
+    by_sex = frame[frame["sex"] >= 0].groupby(["fleet", "year"])
+    shares = np.zeros((len(groups), max(map(len, bins.values()))))
+    sizes, places, notes = [], [], list(_notes_on_bins(kind, bins))
     for at, ((fleet, sex, year), rows) in enumerate(groups):
         place = f"{table.place(rows.index[0])} ({fleet}, {year:.0f})"
-        total, part = rows[amount].sum(), 1.0
-        if amount == "proportion" and not _is_whole(total):
-            if sex < 0 or not _is_whole(both_sexes[fleet, year]):
-                cause = f"the proportions sum to {total:.4g}, which is neither 1 nor 100"
-                raise refusal(place, cause, "Correct them, or name the column 'count'")
-            part = total / both_sexes[fleet, year]
-            notes.append(f"Some {kind}s sum to 1 over both sexes: each sex is fitted on its own.")
+        total = rows[amount].sum()
+        whole = by_sex.get_group((fleet, year)) if sex >= 0 else rows
+        if amount == "count" or not _is_whole(whole[amount].sum()):
+            whole = rows
+        if amount == "proportion" and not _is_whole(whole[amount].sum()):
+            cause = f"the proportions sum to {total:.4g}, which is neither 1 nor 100"
+            raise refusal(place, cause, "Correct them, or name the column 'count'")
         if total == 0:
             raise refusal(place, "the sample holds no fish", "Remove its rows")
         if len(rows) < len(bins[fleet]):
             notes.append(f"In the {kind}s of {fleet}, a bin with no row counts as no fish.")
         shares[at, np.searchsorted(bins[fleet], rows[kind])] = rows[amount] / total
         counted = total if amount == "count" else np.nan
-        sizes.append(part * _sample_size(rows, place, fleets[fleet].sample_size or counted))
+        sizes.append(_sample_size(rows, place, fleets[fleet].sample_size or counted))
+        if len(whole) > len(rows):
+            notes.append(
+                f"Some {kind}s sum to 1 over both sexes. Each sex is fitted on its own, "
+                "and a sample size that is the same for both is split between them."
+            )
+            if "sample_size" not in whole or whole["sample_size"].nunique() < 2:
+                sizes[-1] *= total / whole[amount].sum()
         places.append(place)
     size = np.array(sizes)
     usual = "multivariate_logistic" if np.isnan(size).any() else "dirichlet_multinomial"
@@ -166,6 +172,16 @@ def _checked_rows(kind: str, table: RecordTable, cells: Cells) -> pd.DataFrame:
 
 def _bins(kind: str, values: pd.Series) -> Floats:
     return np.arange(values.min(), values.max() + 1) if kind == "age" else np.unique(values)
+
+
+def _notes_on_bins(kind: str, bins: Mapping[str, Floats]) -> Iterator[str]:
+    for fleet, edges in bins.items():
+        if not np.allclose(np.diff(edges), edges[1] - edges[0]):
+            yield (
+                f"The {kind} bins of {fleet} are of unequal width, from the edges "
+                f"{', '.join(f'{edge:g}' for edge in edges)}. If a bin is missing only because it "
+                "was always empty, give it a row with 0."
+            )
 
 
 def _is_whole(total: float) -> bool:

@@ -115,8 +115,12 @@ class AgeDecision(Decision):
     regulations: Annotated[
         tuple[Literal["release", "avoid", "retain"], ...], Field(min_length=1)
     ] = ("release",)
-    retain_limit: Amount = 20
+    retain_limit: Amount | None = None
     allocation: dict[str, Share] | None = None
+
+    @property
+    def lowered_limit(self) -> float:
+        return 20 if self.retain_limit is None else self.retain_limit
 
 
 class AgeSampler(Sampler):
