@@ -41,7 +41,9 @@ def _refuse_wrong_scales(layout: Layout, lengths: np.ndarray, draft: Draft) -> N
     """Ages taken for lengths, and lengths in another unit."""
     data = layout.data
     tops = {"age": data.cells.ages, "length": _MARGIN * lengths.max()}
-    midpoints = [(("biology", "maturity"), "age", layout.at("maturity_at50", sex)) for sex in SEXES]
+    midpoints: list[tuple[tuple[str, ...], str, int]] = [
+        (("biology", "maturity"), "age", layout.at("maturity_at50", sex)) for sex in SEXES
+    ]
     for name, gear in data.gear.items():
         midpoints.append(
             (("fleets", name, "high_grading"), "length", layout.at("high_grading_at50", name))
