@@ -208,9 +208,12 @@ def test_the_shipped_simulated_data_are_what_simulate_gives():
 
 def test_a_stock_with_every_parameter_fixed_still_fits_its_recruitment():
     known = STEADY | {"recruitment_sd": 0.5, "index_sd": 0.2, "catchability": 1}
-    fit = assessment.fit(plain_model(50, priors=known), mode_only=True)
+    model = plain_model(50, priors=known)
+    fit = assessment.fit(model, mode_only=True)
     assert fit.converged
-    assert fit.mode["expected_index"][0, 10:-1].mean() == pytest.approx(2020, rel=0.1)
+    without_deviations = model.layout.unit * replay_of(model).totals[10:]
+    fitted = fit.mode["expected_index"][0, 10:-1]
+    assert ((without_deviations < fitted) & (fitted < YEARS[10:])).all()
 
 
 def test_the_gradient_holds_with_growth_recruitment_and_the_start_all_estimated():

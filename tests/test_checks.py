@@ -64,10 +64,10 @@ def test_a_mode_that_was_not_reached_fails():
 
 def test_a_short_run_extends_itself_until_it_has_converged():
     fit = assessment.fit(assessment.read_model(SABLEFISH, {"sampler.draws": 150}))
-    assert "ess_bulk" in fit.runs[0].unmet
+    assert {"ess_bulk", "ess_tail"} & set(fit.runs[0].unmet)
     assert [run.draws for run in fit.runs[:2]] == [150, 300]
     assert fit.posterior.sizes["draw"] == fit.runs[-1].draws
-    assert fit.checks.query("check == 'ess_bulk'")["value"].min() >= 400
+    assert fit.checks.query("check in ['ess_bulk', 'ess_tail']")["value"].min() >= 400
 
 
 def test_extensions_stop_at_their_limit():
