@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+import pandas as pd
 from measuring import ASSESS, SPECS, cost_of, reference_data, verdict
 
 TWO_SEX_TABLES = ("landings", "indices", "releases", "ages", "ageing_error", "biology")
@@ -13,6 +14,8 @@ def main() -> None:
     agency = reference_data() / "bc_sablefish_2018"
     tables = {f"data.{name}": agency / f"{name}.csv" for name in TWO_SEX_TABLES}
     with tempfile.TemporaryDirectory() as name:
+        tables["data.ages"] = Path(name, "ages.csv")
+        ages_that_the_agency_fits(agency).to_csv(tables["data.ages"], index=False)
         # Commands come first: a child's peak memory is never below its parent's at the fork.
         folders = Path(name, "one"), Path(name, "two")
         costs = [
@@ -20,7 +23,20 @@ def main() -> None:
             fit_command(SPECS / "sablefish_two_sexes.toml", tables, folders[1]),
         ]
         fits = [report(folder, cost) for folder, cost in zip(folders, costs, strict=True)]
-    beside_the_agency(fits[1], tables, agency)
+        beside_the_agency(fits[1], tables, agency)
+
+
+def ages_that_the_agency_fits(agency):
+    """A range of each sample's ages. It sets shares under 0.005 apart, and we leave them out."""
+    ages = (
+        pd.read_csv(agency / "ages.csv")
+        .merge(pd.read_csv(agency / "age_samples.csv"))
+        .query("used == 1")
+    )
+    is_fitted = ages["age"].between(ages["first_age"], ages["last_age"]) & (
+        ages["proportion"] >= 0.005
+    )
+    return ages[["year", "fleet", "sex", "age"]].assign(count=ages["proportion"] * is_fitted)
 
 
 def fit_command(spec, tables, folder):
@@ -46,22 +62,9 @@ def report(folder, cost):
 
 
 def beside_the_agency(fit, tables, agency):
-    import pandas as pd
-
     import assessment
 
     theirs = pd.read_csv(agency / "expected.csv", index_col="quantity")
-    # The agency fits a range of each sample's ages, and sets small shares apart.
-    ages = (
-        pd.read_csv(agency / "ages.csv")
-        .merge(pd.read_csv(agency / "age_samples.csv"))
-        .query("used == 1")
-    )
-    is_fitted = ages["age"].between(ages["first_age"], ages["last_age"]) & (
-        ages["proportion"] >= 0.005
-    )
-    ages = ages[["year", "fleet", "sex", "age"]].assign(count=ages["proportion"] * is_fitted)
-    their_ages = {"data.ages": ages, "options.age_likelihood": "multivariate_logistic"}
     their_m = {
         f"priors.natural_mortality.{sex}": theirs.loc[f"M_{sex}", "mode"]
         for sex in ("female", "male")
@@ -83,9 +86,8 @@ def beside_the_agency(fit, tables, agency):
         "agency, posterior mean": published["posterior_mean"].to_numpy() * [1000, 1000, 1, 1],
         "ours, posterior mean": ours(fit.posterior.mean(("chain", "draw"))),
         "ours, mode": ours(fit.mode),
-        "mode, with their ages": at_mode(their_ages),
         "mode, with their M": at_mode(their_m),
-        "mode, with both": at_mode(their_ages | their_m),
+        "mode, with every age in the table": at_mode({"data.ages": agency / "ages.csv"}),
     }
     print(pd.DataFrame(rows, ["B0", "SSB 2018", "M female", "M male"]).T.round(3))
 

@@ -54,9 +54,11 @@ def test_the_sampled_density_is_the_priors_and_the_stored_likelihoods(fit):
 
 
 def test_avoiding_small_fish_kills_fewer_and_leaves_more(advice):
-    table = advice.decision.query("state == 'all'").set_index(["option", "quantity", "year"])[
-        "mean"
-    ]
+    table = (
+        advice.decision.query("state == 'all'")
+        .set_index(["option", "quantity", "year"])["mean"]
+        .sort_index()
+    )
     assert table["catch=1000", "catch", 2025] == pytest.approx(1000)
     assert table["catch=1000/avoid", "catch", 2025] == pytest.approx(1000)
     assert (
