@@ -12,7 +12,12 @@ if TYPE_CHECKING:
     from assessment.inference.saving import load_fit, save_fit
     from assessment.inference.simulation import Simulation, simulate
     from assessment.models.base import Model
-    from assessment.models.loading import catch_at_age_model, production_model, read_model
+    from assessment.models.loading import (
+        catch_at_age_model,
+        make_model,
+        production_model,
+        read_model,
+    )
     from assessment.report.page import figures, write_report
 
 __all__ = [
@@ -26,6 +31,7 @@ __all__ = [
     "figures",
     "fit",
     "load_fit",
+    "make_model",
     "per_recruit",
     "production_model",
     "read_model",
@@ -44,7 +50,7 @@ _HOMES = {
     "inference.result": ("Fit",),
     "inference.saving": ("load_fit", "save_fit"),
     "models.base": ("Model",),
-    "models.loading": ("catch_at_age_model", "production_model", "read_model"),
+    "models.loading": ("catch_at_age_model", "make_model", "production_model", "read_model"),
     "report.page": ("figures", "write_report"),
 }
 

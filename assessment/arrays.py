@@ -7,6 +7,8 @@ type Floats = NDArray[np.float64]
 type Integers = NDArray[np.int64]
 
 INTERVAL = (0.025, 0.5, 0.975)
+# Attributes of a quantity: the name that it has in estimates.csv, and a mark that it has none.
+LISTED_AS, UNLISTED = "listed_as", "unlisted"
 _KEPT_BITS = 33  # ten significant digits
 
 

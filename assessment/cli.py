@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from assessment.errors import InputError
+from assessment.workspace import EXAMPLES, init_workspace
 
 if TYPE_CHECKING:
     from assessment.advice.decide import Advice
@@ -49,12 +50,10 @@ Changes = Annotated[
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to make it.")],
     example: Annotated[
-        str, typer.Option(metavar="NAME", help="sablefish, sablefish_age or simulated.")
+        str, typer.Option(metavar="NAME", help=f"One of: {', '.join(EXAMPLES)}.")
     ] = "sablefish",
 ) -> None:
     """Make a workspace with a working example."""
-    from assessment.workspace import init_workspace
-
     spec = init_workspace(folder, example)
     _print([f"Made the workspace {folder}. Next: assess run {spec}"])
 
@@ -83,7 +82,10 @@ def fit(
 @app.command()
 def decide(spec: Spec, out: Out = None, seed: Seed = None, changes: Changes = None) -> None:
     """Project the posterior under each option."""
+    from assessment.advice.decide import require_advice
+
     job = _job(spec, changes, seed, out)
+    require_advice(job.model)
     result = job.current_fit(needs_posterior=True)
     _finish(job, result, job.decide(result))
 

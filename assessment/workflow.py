@@ -22,6 +22,8 @@ _RESULT_FILES = (
     FIT_FILE,
     "estimates.csv",
     "checks.csv",
+    "classical.csv",
+    "differences.csv",
     "decision.csv",
     "kobe.csv",
     "quota_by_survey.csv",
@@ -89,13 +91,13 @@ class Job:
             "kobe.csv": advice.kobe,
             "quota_by_survey.csv": advice.quota_by_survey,
         }
-        self._write({name: csv_bytes(table) for name, table in tables.items()})
+        self._write({name: csv_bytes(own) for name, own in tables.items() if len(own.columns)})
         return advice
 
     def report(self, fit: Fit) -> "Advice | None":
         from assessment.report.page import report_files
 
-        advice = None if fit.posterior is None else self.decide(fit)
+        advice = self.decide(fit) if fit.posterior is not None and fit.model.gives_advice else None
         page, pictures = report_files(fit, advice, progress=self.progress)
         files = {f"figures/{name}.png": picture for name, picture in pictures.items()}
         self._write(files | {REPORT_FILE: page})
@@ -132,7 +134,10 @@ class Job:
             "estimates.csv": csv_bytes(fit.estimates),
             "checks.csv": csv_bytes(fit.checks),
         }
-        self._write(files, stale)
+        extras = {"classical.csv": fit.classical, "differences.csv": fit.differences}
+        self._write(
+            files | {name: csv_bytes(own) for name, own in extras.items() if len(own)}, stale
+        )
         return fit
 
     def _write(self, files: Mapping[str, bytes], stale: list[str] | None = None) -> None:

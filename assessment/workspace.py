@@ -10,6 +10,14 @@ EXAMPLES = {
     "sablefish": ("fits/sablefish.toml", "data/bc_sablefish_2010/*", "priors/*_tune.toml"),
     "sablefish_age": ("fits/sablefish_age.toml", "data/bc_sablefish_2010/*"),
     "simulated": ("fits/simulated.toml", "data/simulated_stock/*"),
+    "sablefish_tags": (
+        *("fits/sablefish_tags.toml", "fits/sablefish.toml", "priors/*_tune.toml"),
+        *("data/bc_sablefish_2010/*", "data/bc_sablefish_2001/*"),
+    ),
+    "reporting_rate": ("fits/reporting_rate.toml", "data/alaska_tag_returns/*"),
+    "mark_recapture": ("fits/mark_recapture.toml", "data/chatham_strait/*"),
+    "tag_biomass": ("fits/tag_biomass.toml", "data/bc_sablefish_2001/*"),
+    "tag_recovery": ("fits/tag_recovery.toml", "data/simulated_tags/*"),
 }
 _REPORTS_NOTE = b"Keep the reports that you hand on here. A report is one self-contained file.\n"
 

@@ -9,10 +9,13 @@ import pandas as pd
 from assessment.advice.decision_table import decision_table, kobe_matrix
 from assessment.advice.next_survey import quota_by_survey
 from assessment.advice.projection import projections
+from assessment.advice.tag_quota import quota_table, tag_quota
 from assessment.arrays import Floats
 from assessment.errors import refusal
-from assessment.inference.result import Fit
+from assessment.inference.result import Fit, draws_or_mode
+from assessment.models.base import Model
 from assessment.models.stock import StockModel
+from assessment.models.tags.abundance import AbundanceModel
 from assessment.progress import stage
 
 
@@ -20,10 +23,11 @@ from assessment.progress import stage
 class Advice:
     """The harvest rule's `quota` for `year`, and the tables that `assess decide` writes.
 
-    `projected_biomass` has, for each option, the draws behind the tables: year by draw.
+    `projected_biomass` has, for each option, the draws behind the tables: year by draw. Advice from
+    tags alone projects nothing, so only its `decision` has rows; without years, `year` is None.
     """
 
-    year: int
+    year: int | None
     quota: float
     decision: pd.DataFrame
     kobe: pd.DataFrame
@@ -36,10 +40,15 @@ class Advice:
 
 def decide(fit: Fit, *, progress: bool = False) -> Advice:
     """Project the posterior under each option in the spec's [decision], with the fit's seed."""
-    model, posterior = stock_model(fit), fit.posterior
+    require_advice(fit.model)
+    model, posterior = fit.model, fit.posterior
     if posterior is None:
         raise refusal("decide()", "this fit holds only the mode", "Fit without mode_only")
     quota = advised_quota(fit)
+    if isinstance(model, AbundanceModel):
+        table = quota_table(model, posterior)
+        return Advice(model.advice_year, quota, table, pd.DataFrame(), pd.DataFrame(), {})
+    model = stock_model(fit)
     with stage("Projecting", shown=progress):
         paths = dict(projections(model, posterior, fit.seed))
         table = decision_table(model, posterior, paths)
@@ -48,9 +57,18 @@ def decide(fit: Fit, *, progress: bool = False) -> Advice:
     return Advice(model.advice_year, quota, table, kobe_matrix(table), by_survey, biomass)
 
 
+def require_advice(model: Model) -> None:
+    if model.gives_advice:
+        return
+    if isinstance(model, AbundanceModel):
+        place, fix = model.draft.place("rule", "harvest_rate"), "Add it, such as 0.1"
+        raise refusal(place, "a quota from tags needs a target harvest rate", fix)
+    fix = "Use assess fit or assess report, or list its data in a stock's spec"
+    raise refusal(model.draft.place("model"), f"{model.spec.model} gives no quota", fix)
+
+
 def stock_model(fit: Fit) -> StockModel:
-    if not isinstance(fit.model, StockModel):
-        raise refusal(fit.model.draft.place("model"), "this model gives no quota", "Fit a stock")
+    assert isinstance(fit.model, StockModel)
     return fit.model
 
 
@@ -59,5 +77,7 @@ def uses_mode(fit: Fit) -> bool:
 
 
 def advised_quota(fit: Fit) -> float:
+    if isinstance(fit.model, AbundanceModel):
+        return tag_quota(fit.model, draws_or_mode(fit))
     source = fit.mode if uses_mode(fit) or fit.posterior is None else fit.posterior
     return float(np.median(source["quota"]))

@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from assessment.advice.projection import Projection
-from assessment.arrays import INTERVAL
+from assessment.arrays import INTERVAL, Floats
 from assessment.inputs.spec import Decision
 from assessment.models.base import flat
 from assessment.models.stock import StockModel
 
-_COLUMNS = ("option", "state", "year", "quantity", "mean", "q025", "median", "q975")
+COLUMNS = ("option", "state", "year", "quantity", "mean", "q025", "median", "q975")
 KOBE_QUANTITIES = ("p_green", "p_above_b_msy", "p_overfishing")
 _ROUNDING = 1e-8  # fishing at exactly U_MSY is not overfishing, nor a solved F a shortfall
 
@@ -20,15 +20,15 @@ _ROUNDING = 1e-8  # fishing at exactly U_MSY is not overfishing, nor a solved F 
 def decision_table(
     model: StockModel, posterior: xr.Dataset, paths: Mapping[str, Projection]
 ) -> pd.DataFrame:
-    states = states_of_nature(posterior)
+    states = states_of_nature(flat(posterior["depletion"])[:, -1])
     rows = []
     for option, path in paths.items():
         outcomes = _outcomes(path, posterior, model.spec.decision)
         for state, members in states.items():
             for name, values in outcomes.items():
-                for year, summary in enumerate(_summaries(values[:, members]), model.advice_year):
+                for year, summary in enumerate(summaries(values[:, members]), model.advice_year):
                     rows.append((option, state, year, name, *summary))
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def kobe_matrix(table: pd.DataFrame) -> pd.DataFrame:
@@ -38,9 +38,9 @@ def kobe_matrix(table: pd.DataFrame) -> pd.DataFrame:
     return wide.loc[list(KOBE_QUANTITIES)].rename_axis(columns=None).reset_index()
 
 
-def states_of_nature(posterior: xr.Dataset) -> dict[str, np.ndarray]:
-    """The draws in the lowest quarter, middle half and highest quarter of current depletion."""
-    ranked = np.argsort(flat(posterior["depletion"])[:, -1], kind="stable")
+def states_of_nature(status: Floats) -> dict[str, np.ndarray]:
+    """The draws in the lowest quarter, middle half and highest quarter of the stock's status."""
+    ranked = np.argsort(status, kind="stable")
     quarter = len(ranked) // 4
     return {
         "all": ranked,
@@ -73,7 +73,7 @@ def _outcomes(path: Projection, posterior: xr.Dataset, zones: Decision) -> dict[
     }
 
 
-def _summaries(values: np.ndarray) -> Iterator[tuple[float, ...]]:
+def summaries(values: np.ndarray) -> Iterator[tuple[float, ...]]:
     """For each year, the mean and the interval; an event has only its probability."""
     interval = np.full((len(INTERVAL), len(values)), np.nan)
     if values.dtype != bool:

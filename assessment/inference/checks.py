@@ -154,7 +154,7 @@ def conflict_checks(parameters: Iterable[Parameter], posterior: xr.Dataset) -> l
     """A warning for each posterior median far out in a tail of its prior."""
     rows = []
     for own in parameters:
-        if own.prior.is_fixed or not own.prior.is_proper or "year" in posterior[own.name].dims:
+        if own.prior.is_fixed or not own.prior.is_proper:
             continue
         median = float(np.median(parameter_draws(posterior, own)))
         low, high = own.prior.quantile([_FAR_TAIL, 1 - _FAR_TAIL])

@@ -83,8 +83,8 @@ def density_graphs(model: pm.Model, weights: Any) -> tuple[Any, dict[str, Any]]:
         if transform is not None:
             point = model.rvs_to_values[variable]
             terms.append(weights[0] * transform.log_jac_det(point, *variable.owner.inputs))
-            if getattr(transform, "mode_in_logs", False):
-                terms.append(weights[1] * pt.log(variable))
+            if hasattr(transform, "mode_scale"):
+                terms.append(weights[1] * transform.mode_scale(variable, *variable.owner.inputs))
     reported = [*model.free_RVs, *model.deterministics]
     graphs = model.replace_rvs_by_values([pt.add(*map(pt.sum, terms)), *reported])
     # Rewriting before the gradient is taken cancels each log against its transform's exp.

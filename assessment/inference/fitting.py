@@ -14,6 +14,7 @@ from assessment.inference.mode import find_mode
 from assessment.inference.result import DEFAULT_SEED, Fit, Run, current_versions
 from assessment.inputs.spec import Sampler
 from assessment.models.base import SAMPLE_DIMS, Check, Model
+from assessment.models.stock import StockModel
 from assessment.progress import stage
 
 _SEEDS = range(2**32)
@@ -60,7 +61,8 @@ def fit(
         posterior = sample.posterior
         rows = [*sample.checks, *rows, *model.checks(posterior)]
         rows += checks.conflict_checks(model.parameters, posterior)
-        rows += checks.agreement_checks(model.headline(at_mode), model.headline(posterior))
+        if isinstance(model, StockModel):  # no other model can take its advice from the mode
+            rows += checks.agreement_checks(model.headline(at_mode), model.headline(posterior))
         groups |= {"posterior": posterior, "sample_stats": sample.statistics}
         for name, group in model.observations(posterior, np.random.default_rng(seed)).items():
             groups[name] = _numbered(group)
@@ -115,7 +117,10 @@ def _extended(settings: Sampler, run: Run) -> Sampler:
 
 
 def _quantities(model: Model, values: dict[str, Floats], chains: int) -> xr.Dataset:
-    by_chain = {name: found.reshape(chains, -1, *found.shape[1:]) for name, found in values.items()}
+    by_chain = {
+        name: found.reshape(chains, len(found) // chains, *found.shape[1:])
+        for name, found in values.items()
+    }
     return _numbered(model.quantities(by_chain))
 
 

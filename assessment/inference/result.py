@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assessment.inference.estimates import estimates_table
+from assessment.inference.estimates import classical_table, differences_table, estimates_table
 from assessment.models.base import SAMPLE_DIMS, Check, Model
 
 DEFAULT_SEED = 1
@@ -57,6 +58,17 @@ class Fit:
     def estimates(self) -> pd.DataFrame:
         """The contents of estimates.csv."""
         return estimates_table(self.mode, self.posterior)
+
+    @property
+    def classical(self) -> pd.DataFrame:
+        """The contents of classical.csv; empty for a model with no textbook estimator."""
+        return classical_table(self.model.classical(np.random.default_rng([self.seed, 3])))
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """The contents of differences.csv; empty if there is nothing to compare."""
+        posterior = self.posterior
+        return differences_table([] if posterior is None else self.model.contrasts(posterior))
 
     @property
     def checks(self) -> pd.DataFrame:

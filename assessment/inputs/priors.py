@@ -7,6 +7,7 @@ from typing import Any
 
 from assessment.errors import refusal, suggestion
 from assessment.inputs.distributions import Distribution
+from assessment.inputs.spec_files import POSTERIOR
 
 # A number fixes a parameter, and a table gives it a prior.
 type WrittenPrior = float | Mapping[str, Any]
@@ -55,8 +56,9 @@ def lognormal(median: float, sd_log: float) -> WrittenPrior:
 def prior_text(written: WrittenPrior) -> str:
     if not isinstance(written, Mapping):
         return f"fixed at {written:g}"
-    settings = ", ".join(f"{key} {value:,.6g}" for key, value in written.items() if key != "dist")
-    return f"{written['dist']}({settings})" if settings else f"{written['dist']}, without bounds"
+    settings = ", ".join(f"{key} {value:,.6g}" for key, value in _numbers(written).items())
+    text = f"{written['dist']}({settings})" if settings else f"{written['dist']}, without bounds"
+    return f"{text}, from {written['source']}" if "source" in written else text
 
 
 def distribution(written: Any, natural: Range, place: str) -> Distribution:
@@ -84,6 +86,10 @@ def distribution(written: Any, natural: Range, place: str) -> Distribution:
     return result
 
 
+def _numbers(written: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in written.items() if key not in ("dist", "source")}
+
+
 def _fixed(value: Any, natural: Range, place: str) -> Distribution:
     if not is_number(value):
         raise refusal(
@@ -102,9 +108,11 @@ def _checked_settings(written: Mapping[str, Any], place: str) -> dict[str, float
     family = written["dist"]
     if not isinstance(family, str) or family not in _KEYS:
         cause = f"the distribution {family!r} is unknown"
-        raise refusal(f"{place}.dist", cause, suggestion(str(family), _KEYS))
+        raise refusal(f"{place}.dist", cause, suggestion(str(family), [*_KEYS, POSTERIOR]))
     known = [*_KEYS[family], *(["cv"] if family == "lognormal" else []), "lower", "upper"]
-    settings = {key: value for key, value in written.items() if key != "dist"}
+    if not isinstance(written.get("source", ""), str):
+        raise refusal(f"{place}.source", "this is not text", "Say in quotes where it comes from")
+    settings = _numbers(written)
     for key, value in settings.items():
         if key not in known:
             cause = f"this key is unknown for a {family} prior"

@@ -1,7 +1,8 @@
 """Long tables: a row for each record, with named columns of numbers or text."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import Path
 
@@ -13,16 +14,34 @@ from assessment.arrays import read_only
 from assessment.errors import refusal
 from assessment.inputs.tables import Table, stored_places
 
-_TEXT_COLUMNS = ("fleet", "sex")
-_WHOLE_COLUMNS = ("year", "age", "true_age", "read_age")
+_TEXT_COLUMNS = (
+    "fleet",
+    "sex",
+    "area",
+    "release_area",
+    "stratum",
+    "fate",
+    "station",
+    "set",
+    "tag_type",
+)
+_WHOLE_COLUMNS = ("year", "release_year", "period", "age", "true_age", "read_age")
+_LARGEST_COUNT = 1e12
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's columns. Required ones have no blanks."""
+    """A table's columns. Required ones have no blanks.
+
+    `aliases` gives a pattern of other names for a column, and `counted` a pattern of the columns
+    that hold whole numbers. A column that matches `series` is read too, under its own name.
+    """
 
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    counted: str = ""
+    series: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +91,9 @@ class RecordTable:
 
 
 def record_table(table: Table, layout: Layout) -> RecordTable:
-    lowered = [name.lower() for name in table.header]
-    known = (*layout.required, *layout.optional)
+    lowered, renamed = _column_names(table, layout)
+    series = [name for name in lowered if re.fullmatch(layout.series, name)]
+    known = (*layout.required, *layout.optional, *series)
     for name in layout.required:
         if name not in lowered:
             raise refusal(
@@ -90,18 +110,35 @@ def record_table(table: Table, layout: Layout) -> RecordTable:
             columns[name] = read_only(np.array([table.number(row, at) for row in table.rows]))
     ignored = [
         f"The column '{name}' of {Path(table.source).name} is not used, and is ignored."
-        for name in table.header
-        if name.lower() not in known
+        for name, read_as in zip(table.header, lowered, strict=True)
+        if read_as not in known
     ]
     places = tuple(row.place for row in table.rows)
-    found = RecordTable(table.source, columns, places, (*table.notes, *ignored))
+    found = RecordTable(table.source, columns, places, (*table.notes, *renamed, *ignored))
     for name, values in columns.items():
         is_blank = values == "" if name in _TEXT_COLUMNS else np.isnan(values)
-        if name in layout.required or name in _WHOLE_COLUMNS:
+        if name in (*layout.required, *_WHOLE_COLUMNS, *series):
             found.refuse_where(is_blank, name, "the cell is blank", "Fill it, or remove the row")
         if name not in _TEXT_COLUMNS:
             fix = "Correct it; a code for 'unknown' is never read as one"
             found.refuse_where(values < 0, name, "{value} is negative", fix)
-        if name in _WHOLE_COLUMNS:
-            found.refuse_where(values % 1 != 0, name, "{value} is not a whole number", "Correct it")
+        if name in _WHOLE_COLUMNS or re.fullmatch(layout.counted, name):
+            found.refuse_where(values % 1 > 0, name, "{value} is not a whole number", "Correct it")
+            found.refuse_where(values > _LARGEST_COUNT, name, "{value} is too large", "Correct it")
     return found
+
+
+def _column_names(table: Table, layout: Layout) -> tuple[list[str], list[str]]:
+    """The name that each column is read under, and a note on each alias."""
+    names, notes = [name.lower() for name in table.header], []
+    for name, pattern in layout.aliases.items():
+        found = [at for at, own in enumerate(names) if own == name or re.fullmatch(pattern, own)]
+        if len(found) > 1:
+            both = " and ".join(f"'{table.header[at]}'" for at in found)
+            raise refusal(table.source, f"{both} could each be the {name}", "Keep one of them")
+        for at in found:
+            if names[at] != name:
+                source = Path(table.source).name
+                notes.append(f"The column '{table.header[at]}' of {source} is read as {name}.")
+            names[at] = name
+    return names, notes

@@ -44,10 +44,20 @@ class Rule(Section):
         return self
 
 
-class Decision(Section):
-    years: Annotated[Count, Field(ge=1, le=200)] = 10
+class Candidates(Section):
     catches: tuple[Amount, ...] | None = None
     harvest_rates: tuple[Share, ...] = ()
+
+    @model_validator(mode="after")
+    def _are_distinct(self) -> Self:
+        for name, values in (("catches", self.catches), ("harvest_rates", self.harvest_rates)):
+            if values and len(set(values)) < len(values):
+                raise ValueError(f"a value is repeated in {name}")
+        return self
+
+
+class Decision(Candidates):
+    years: Annotated[Count, Field(ge=1, le=200)] = 10
     limit: Status = 0.4
     healthy: Status = 0.8
 
@@ -55,10 +65,11 @@ class Decision(Section):
     def _is_in_order(self) -> Self:
         if self.limit > self.healthy:
             raise ValueError(f"limit ({self.limit:g}) is above healthy ({self.healthy:g})")
-        for name, values in (("catches", self.catches), ("harvest_rates", self.harvest_rates)):
-            if values and len(set(values)) < len(values):
-                raise ValueError(f"a value is repeated in {name}")
         return self
+
+
+class Data(Section):
+    drop: tuple[str, ...] = ()
 
 
 class Spec(Section):
@@ -66,6 +77,7 @@ class Spec(Section):
     model: str = "production"
     units: str = "landings units"
     sampler: Sampler = Sampler()
+    data: Data
 
 
 class StockOptions(Section):

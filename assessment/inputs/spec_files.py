@@ -14,6 +14,7 @@ from assessment.inputs.text import read_text
 type Key = tuple[str, ...]
 type Tree = dict[str, Any]
 
+POSTERIOR = "posterior"  # the dist of a prior that names a saved fit
 _DATA_SETTINGS = ("drop",)  # every other key of [data] names a table
 _BARE_WORD = re.compile(r"[^\s\"'\[\]{},=][^\"'\[\]{},=\n]*")
 
@@ -57,7 +58,7 @@ class Draft:
             path, place = tree["priors"].pop("from"), self.place("priors", "from")
             if not isinstance(path, Path):
                 raise refusal(place, f"{path!r} is not a path", "Name a TOML file, in quotes")
-            prior_set = prior_set.under({"priors": _read_toml(path, place)}, str(path))
+            prior_set = prior_set.under({"priors": _read_toml(path, place)}, str(path), path.parent)
         for key, unmatched_at in self.removed.items():
             if not _remove(prior_set.tree, key) and unmatched_at:
                 name = ".".join(key)
@@ -179,10 +180,20 @@ def _with_paths(layer: Tree, folder: Path) -> Tree:
     data, priors = layer.get("data"), layer.get("priors")
     entries = [(data, key) for key in data] if isinstance(data, dict) else []
     entries += [(priors, "from")] if isinstance(priors, dict) else []
+    tables = (own for name in layer if name != "data" for own in _tables_in(layer[name]))
+    entries += [(prior, "fit") for prior in tables]
     for table, key in entries:
         if key not in _DATA_SETTINGS and isinstance(table.get(key), str | Path):
             table[key] = _joined(folder, table[key])
     return layer
+
+
+def _tables_in(value: Any) -> Iterator[Tree]:
+    if isinstance(value, dict):
+        yield value
+    if isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _tables_in(inner)
 
 
 def _joined(folder: Path, path: str | Path) -> Path:

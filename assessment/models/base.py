@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     import pymc as pm
 
 SAMPLE_DIMS = ("chain", "draw")
+POOL = "all"  # the group of a total over fleets, areas or strata
+VECTOR, VECTOR_DIM = "unknowns", "unknown_parameter"  # see `unknowns`
 
 type AnyTable = YearlyTable | RecordTable
 
@@ -36,6 +38,35 @@ class Check:
     limit: float
     status: Literal["pass", "warn", "fail"]
     advice: str = ""
+
+    @classmethod
+    def warning_if(
+        cls, warns: object, check: str, target: str, value: float, limit: float, advice: str
+    ) -> "Check":
+        if warns:
+            return cls(check, target, float(value), limit, "warn", advice)
+        return cls(check, target, float(value), limit, "pass")
+
+
+class Classical(NamedTuple):
+    """One row of classical.csv: a textbook estimate, with 95% limits."""
+
+    quantity: str
+    group: str | None
+    year: int | None
+    method: str
+    estimate: float
+    se: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+
+
+class Contrast(NamedTuple):
+    """Draws of a quantity for each of its areas, years or types, to compare pair by pair."""
+
+    quantity: str
+    by: str
+    draws: Mapping[str, Floats]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +85,11 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         return f"<{self.spec.model} model: {self.spec.title}>"
+
+    @property
+    def gives_advice(self) -> bool:
+        """Whether `decide` has anything to work out."""
+        return False
 
     def build(self) -> "pm.Model":
         """An ordinary PyMC model, to inspect, extend or sample."""
@@ -99,6 +135,13 @@ class Model(ABC):
     def checks(self, quantities: xr.Dataset) -> list[Check]:
         """Checks that only this model needs."""
 
+    def classical(self, rng: np.random.Generator) -> list[Classical]:
+        """The textbook estimates from the same data."""
+        return []
+
+    def contrasts(self, posterior: xr.Dataset) -> list[Contrast]:
+        return []
+
 
 def flat(quantity: xr.DataArray) -> Floats:
     """The values with chains and draws as one leading axis."""
@@ -106,7 +149,11 @@ def flat(quantity: xr.DataArray) -> Floats:
 
 
 def parameter_draws(quantities: xr.Dataset, parameter: Parameter) -> Floats:
+    if VECTOR in quantities and parameter.label in quantities.indexes[VECTOR_DIM]:
+        return flat(quantities[VECTOR].sel({VECTOR_DIM: parameter.label}))
     draws = quantities[parameter.name]
+    if parameter.year is not None:
+        draws = draws.sel(year=parameter.year)
     return flat(draws if parameter.group is None else draws.sel({draws.dims[2]: parameter.group}))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from assessment.errors import refusal, suggestion
+from assessment.inputs.posterior_priors import with_posterior_priors
 from assessment.inputs.records import RecordTable, record_table
 from assessment.inputs.spec import validated
 from assessment.inputs.spec_files import Draft, nested, read_draft
@@ -17,8 +18,18 @@ from assessment.inputs.yearly import YearlyTable, yearly_table
 from assessment.models.base import AnyTable, Model
 from assessment.models.catch_at_age.model import CatchAtAge
 from assessment.models.production.model import Production
+from assessment.models.tags.abundance import MarkRecapture, TagBiomass
+from assessment.models.tags.reporting_rate import ReportingRate
+from assessment.models.tags.tag_recovery import TagRecovery
 
-MODELS: dict[str, type[Model]] = {"production": Production, "catch_at_age": CatchAtAge}
+MODELS: dict[str, type[Model]] = {
+    "production": Production,
+    "catch_at_age": CatchAtAge,
+    "reporting_rate": ReportingRate,
+    "mark_recapture": MarkRecapture,
+    "tag_biomass": TagBiomass,
+    "tag_recovery": TagRecovery,
+}
 
 
 def read_model(spec: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Model:
@@ -35,6 +46,7 @@ def production_model(
     indices: pd.DataFrame,
     index_se: pd.DataFrame | None = None,
     *,
+    tags: Mapping[str, pd.DataFrame] | None = None,
     title: str | None = None,
     units: str | None = None,
     options: Mapping[str, Any] | None = None,
@@ -45,7 +57,8 @@ def production_model(
 ) -> Model:
     """A surplus production model, from tables with `year` as a column or as the index.
 
-    Each keyword takes what the spec key or section of that name takes.
+    Each keyword takes what the spec key or section of that name takes; `tags` holds tables of
+    tag data by their key in [data].
     """
     return _from_arguments("production", locals())
 
@@ -61,6 +74,7 @@ def catch_at_age_model(
     tags_at_length: pd.DataFrame | None = None,
     ageing_error: pd.DataFrame | None = None,
     biology_table: pd.DataFrame | None = None,
+    tags: Mapping[str, pd.DataFrame] | None = None,
     biology: Mapping[str, Any] | None = None,
     fleets: Mapping[str, Any] | None = None,
     title: str | None = None,
@@ -74,17 +88,27 @@ def catch_at_age_model(
     """A catch-at-age model, from tables in the layouts that a spec reads.
 
     Each keyword takes what the spec key or section of that name takes; `biology_table` is
-    `data.biology`.
+    `data.biology`, and `tags` holds the other tables of tag data by their key in [data].
     """
     return _from_arguments("catch_at_age", locals())
 
 
+def make_model(model: str, data: Mapping[str, Any], **sections: Any) -> Model:
+    """Any model, with no spec file.
+
+    `data` is the spec's [data], with DataFrames or paths, and each keyword is a spec key or
+    section: `make_model("mark_recapture", {"samples": table}, rule={"harvest_rate": 0.1})`.
+    """
+    spec = {"model": model, "data": data, **sections}
+    return from_draft(Draft("make_model()").under(spec, "make_model()"))
+
+
 def _from_arguments(model: str, arguments: Mapping[str, Any]) -> Model:
-    spec: dict[str, Any] = {"model": model, "data": {}}
+    spec: dict[str, Any] = {"model": model, "data": dict(arguments["tags"] or {})}
     for name, value in arguments.items():
         if value is not None and name in MODELS[model].spec_type.model_fields:
             spec[name] = value
-        elif value is not None:
+        elif value is not None and name != "tags":
             spec["data"][name.removesuffix("_table")] = value
     return from_draft(Draft(f"{model}_model()").under(spec, f"{model}_model()"))
 
@@ -95,7 +119,7 @@ def changed(draft: Draft, changes: Mapping[str, Any] | None) -> Draft:
 
 def from_draft(draft: Draft, folder: Path = Path()) -> Model:
     """Under [data], the draft may hold paths, DataFrames, or tables that were read before."""
-    draft = draft.with_prior_set()
+    draft = with_posterior_priors(draft.with_prior_set())
     name = draft.tree.get("model", "production")
     if not isinstance(name, str) or name not in MODELS:
         raise refusal(draft.place("model"), f"{name!r} is unknown", suggestion(str(name), MODELS))

@@ -18,17 +18,19 @@ PRIOR_ROWS = ("a", "b", "lower", "upper", "span_lower", "span_upper", "log_mass"
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter and its prior, in the user's units. `group` is its fleet, index or sex."""
+    """One parameter and its prior, in the user's units. `group` is its fleet, index or area."""
 
     name: str
     group: str | None
     written: Any
     prior: Distribution
     is_default: bool
+    year: int | None = None
 
     @property
     def label(self) -> str:
-        return self.name if self.group is None else f"{self.name}[{self.group}]"
+        within = ", ".join(str(part) for part in (self.group, self.year) if part is not None)
+        return f"{self.name}[{within}]" if within else self.name
 
 
 def parameter(

@@ -15,8 +15,10 @@ from assessment.errors import refusal, suggestion
 from assessment.inputs.spec import StockSpec
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import StockData
-from assessment.models.base import SAMPLE_DIMS, Model
+from assessment.models.base import SAMPLE_DIMS, Check, Classical, Contrast, Model
 from assessment.models.parameters import Parameter
+from assessment.models.tags.evidence import Expectations, are_possible
+from assessment.models.tags.joint import JOINT_LAYOUTS, JointTags
 
 
 class Stock(Protocol):
@@ -54,6 +56,11 @@ class StockModel(Model):
 
     spec: StockSpec
     data: StockData
+    tags: JointTags | None
+
+    @abstractmethod
+    def expect(self, quantities: xr.Dataset) -> Expectations:
+        """The expected counts of the tag data, for a model that has any."""
 
     @abstractmethod
     def expected_index(self, quantities: xr.Dataset) -> xr.DataArray:
@@ -72,6 +79,10 @@ class StockModel(Model):
         self, posterior: xr.Dataset, survey: NextSurvey, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """For each draw: the survey's expected log value, and the quota after it."""
+
+    @property
+    def gives_advice(self) -> bool:
+        return True
 
     @property
     def advice_year(self) -> int:
@@ -110,11 +121,15 @@ class StockModel(Model):
             dims = (*SAMPLE_DIMS, "observation")[-values.ndim :]
             return xr.Dataset({"log_index": (dims, values)}, coords=coords)
 
-        return {
+        groups = {
             "observed_data": group(observed),
             "log_likelihood": group(stats.norm.logpdf(observed, expected, sd)),
             "posterior_predictive": group(rng.normal(expected, sd)),
         }
+        if self.tags is None:
+            return groups
+        of_tags = self.tags.evidence.observations(posterior, self.expect(posterior), rng)
+        return {name: own.merge(of_tags[name]) for name, own in groups.items()}
 
     def simulated_tables(
         self, truth: xr.Dataset, rng: np.random.Generator
@@ -123,7 +138,36 @@ class StockModel(Model):
         values[self.data.observed] = np.exp(rng.normal(*self.index_fit(truth))).ravel()
         years = pd.Index(self.data.years, name="year")
         indices = pd.DataFrame(values, years, list(self.data.index_names)).dropna(how="all")
-        return {"indices": indices.reset_index()}
+        tables = {"indices": indices.reset_index()}
+        if self.tags:
+            tables |= self.tags.evidence.simulated_tables(truth, self.expect(truth), rng)
+        return tables
+
+    def checks(self, quantities: xr.Dataset) -> list[Check]:
+        return list(self.tags.evidence.checks(quantities, self.expect)) if self.tags else []
+
+    def classical(self, rng: np.random.Generator) -> list[Classical]:
+        return self.tags.evidence.classical(rng) if self.tags else []
+
+    def contrasts(self, posterior: xr.Dataset) -> list[Contrast]:
+        return self.tags.evidence.contrasts(posterior) if self.tags else []
+
+    def completed(self, own: xr.Dataset, values: Mapping[str, Floats]) -> xr.Dataset:
+        """A stock's own quantities, with the quota's year and the quantities of the tags."""
+        own["quota"].attrs["year"] = self.advice_year
+        if self.tags is None:
+            return own
+        evidence = self.tags.evidence
+        of_tags = evidence.quantities(evidence.world(*evidence.unknowns.from_graph(values)), {})
+        return own.merge(of_tags, join="left")
+
+    def stock_with_tags(
+        self, values: Mapping[str, Floats], rng: np.random.Generator
+    ) -> xr.Dataset | None:
+        """The quantities of one draw of a stock, with the tags' parameters from their priors."""
+        values = {**values, **(self.tags.evidence.unknowns.from_priors(rng) if self.tags else {})}
+        found = self.quantities({name: np.asarray(own)[None, None] for name, own in values.items()})
+        return found if self.tags is None or are_possible(self.expect(found)) else None
 
     def tables_with_survey(
         self, survey: NextSurvey, value: float, shares: Floats
@@ -157,6 +201,12 @@ class StockModel(Model):
             lines.append(
                 f"Each index's variance includes a floor of {self.index_sd_floor:g} squared."
             )
+        if self.tags:
+            lines += self.tags.evidence.describe({})
+        dropped = [
+            key for key in self.spec.data.drop if key in JOINT_LAYOUTS and key in self.tables
+        ]
+        lines += [f"The table '{key}' is left out by data.drop." for key in dropped]
         return [*lines, *data.notes]
 
     def describe_rule(self) -> str:
@@ -166,6 +216,10 @@ class StockModel(Model):
             f"Harvest rule: no catch below {rule.lower:g} B_MSY, rising to U_MSY at {rule.upper:g} "
             f"B_MSY. The advised quota is that of {source}."
         )
+
+
+def all_parameters(own: tuple[Parameter, ...], tags: JointTags | None) -> tuple[Parameter, ...]:
+    return (*own, *(tags.evidence.unknowns.parameters if tags else ()))
 
 
 def observation_sd(known_variance: Any, index_sd: Any) -> Any:

@@ -22,8 +22,11 @@ class Anchored(Transform):
 
     def __init__(self, form: PriorForm) -> None:
         self.has_upper = form.has_upper
-        # A loguniform prior is written on the log scale, which is where the mode is sought.
-        self.mode_in_logs = form.family == "loguniform"
+        self.is_loguniform = form.family == "loguniform"
+
+    def mode_scale(self, value: Any, *inputs: Any) -> Any:
+        """A loguniform prior is written on the log scale, which is where the mode is sought."""
+        return pt.log(value) if self.is_loguniform else 0
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         lower, upper, origin = _bounds_and_origin(inputs)

@@ -40,7 +40,7 @@ def quota_by_survey(fit: Fit, advice: Advice) -> Figure | None:
         first = rows.iloc[0]
         panel.plot(rows["value"], rows["quota"], "o-", color=style.POSTERIOR, ms=4, label="Quota")
         panel.axhline(advice.quota, color=style.MODE, ls="--", label=f"Advice for {advice.year}")
-        landed = f"Landings in {advice.year - 1}"
+        landed = f"Landings in {model.advice_year - 1}"
         panel.axhline(model.data.landings[-1], color=style.DATA, lw=0.8, label=landed)
         last_value = first["value"] / first["relative"]
         panel.axvline(last_value, color=style.PRIOR, ls=":", label="The survey's last value")

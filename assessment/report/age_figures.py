@@ -10,9 +10,8 @@ from assessment.arrays import INTERVAL
 from assessment.dynamics import equilibrium
 from assessment.dynamics.equilibrium import DEAD_RELEASED, LANDED, RECRUITS, SPAWNERS
 from assessment.inference.result import Fit, draws_or_mode
-from assessment.models.base import SAMPLE_DIMS, flat
+from assessment.models.base import POOL, SAMPLE_DIMS, flat
 from assessment.models.catch_at_age import equations
-from assessment.models.catch_at_age.fleets import POOL
 from assessment.models.catch_at_age.layout import Layout
 from assessment.models.catch_at_age.model import CatchAtAge
 from assessment.models.catch_at_age.replay import Replay, replays

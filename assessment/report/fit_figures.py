@@ -1,7 +1,5 @@
 """Figures of how well the model fits, and of what the data added to the priors."""
 
-from typing import cast
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,7 +9,6 @@ from assessment.arrays import Floats
 from assessment.inference.result import Fit, draws_or_mode
 from assessment.models.base import SAMPLE_DIMS, flat, parameter_draws
 from assessment.models.parameters import Parameter
-from assessment.models.production.model import Production
 from assessment.report import style
 
 # By a parameter's name, or else by the first of these that is part of it.
@@ -23,6 +20,16 @@ _UNITS = {
     "catchability": "index units per {units}",
     "natural_mortality": "per year",
     "initial_f": "per year",
+    "fishing_mortality": "per year",
+    "release_rate": "per year",
+    "shedding": "per year",
+    "effort_catchability": "F per unit of effort",
+    "abundance": "fish",
+    "biomass": "{units}",
+    "mean_weight": "{units}",
+    "reporting_area_sd": "sd of logits",
+    "reporting_year_sd": "sd of logits",
+    "reporting_cell_sd": "sd of logits",
     "growth_k": "per year",
     "growth_l": "length",
     "weight_a": "weight",
@@ -32,6 +39,7 @@ _UNITS = {
     "concentration": "per fish",
     "_variance": "variance of logs",
 }
+_MOST_PANELS = 60
 _WIDE = 100  # a span of this factor or more is drawn on a log axis
 
 
@@ -66,19 +74,19 @@ def index_fits(fit: Fit) -> Figure:
 def prior_and_posterior(fit: Fit) -> Figure | None:
     """A panel for each estimated parameter with a proper prior; None if there is none."""
     shown = [p for p in fit.model.parameters if p.prior.is_proper and not p.prior.is_fixed]
+    # Of a parameter with a value for each year, the latest stands for the rest.
+    shown = list({(own.name, own.group): own for own in shown}.values())[:_MOST_PANELS]
     if not shown:
         return None
     figure, axes = style.panels(len(shown), 3, 2.1)
     for panel, parameter in zip(axes, shown, strict=True):
         sources = [draws_or_mode(fit), fit.mode.expand_dims(SAMPLE_DIMS)]
-        if parameter.name == "depletion":
-            year = cast(Production, fit.model).spec.options.depletion_year
-            sources = [source.sel(year=year) for source in sources]
         draws, at_mode = (parameter_draws(source, parameter) for source in sources)
         _compare(panel, parameter, draws, at_mode.item())
         unit = _unit(parameter.name).replace("{units}", fit.model.spec.units)
         panel.set_xlabel(style.literal(f"{parameter.name} ({unit})"), fontsize=9)
-        style.title(panel, parameter.group or parameter.name)
+        within = [str(part) for part in (parameter.group, parameter.year) if part is not None]
+        style.title(panel, ", ".join(within) or parameter.name)
     style.legend(figure)
     return figure
 
@@ -89,11 +97,15 @@ def _unit(name: str) -> str:
 
 
 def _residuals(axes: Axes, years: np.ndarray, residuals: Floats) -> None:
+    axes.vlines(years, 0, residuals, color=style.POSTERIOR, lw=1)
+    axes.plot(years, residuals, "o", color=style.POSTERIOR, ms=3.5)
+    residual_axis(axes, residuals)
+
+
+def residual_axis(axes: Axes, residuals: Floats) -> None:
     axes.axhline(0, color=style.DATA, lw=0.6)
     for level in (-2, 2):
         axes.axhline(level, color=style.PRIOR, lw=0.6, ls=":")
-    axes.vlines(years, 0, residuals, color=style.POSTERIOR, lw=1)
-    axes.plot(years, residuals, "o", color=style.POSTERIOR, ms=3.5)
     reach = max(3, 1.1 * np.abs(residuals).max())
     axes.set(ylabel="Residual (sd)", ylim=(-reach, reach))
 

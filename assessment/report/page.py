@@ -12,12 +12,23 @@ import tomli_w
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
-from assessment.advice.decide import Advice, decide, stock_model, uses_mode
+from assessment.advice.decide import Advice, decide, uses_mode
 from assessment.advice.projection import MOST_TAKEN
 from assessment.inference.result import Fit
 from assessment.inference.saving import stored_spec
+from assessment.models.stock import StockModel
 from assessment.progress import stage
-from assessment.report import advice_figures, fit_figures, numbers, stock_figures, tables, wording
+from assessment.report import (
+    advice_figures,
+    fit_figures,
+    numbers,
+    stock_figures,
+    tables,
+    tag_figures,
+    tag_tables,
+    tag_wording,
+    wording,
+)
 from assessment.storage import write_files
 
 _DOTS_PER_INCH = 150
@@ -52,13 +63,16 @@ def report_files(
         "percent": numbers.percent,
         "figure": numbers.figure,
     }
-    model = stock_model(fit)
-    page = environment.get_template("page.html").render(
+    model, is_stock = fit.model, isinstance(fit.model, StockModel)
+    page = environment.get_template("stock.html" if is_stock else "tags.html").render(
         fit=fit,
         model=model,
         spec=model.spec,
         advice=advice,
-        by_mode=uses_mode(fit),
+        by_mode=is_stock and uses_mode(fit),
+        tag_parts=tag_figures.parts(model),
+        tag_tables=tag_tables,
+        tag_wording=tag_wording,
         most_taken=MOST_TAKEN,
         wording=wording,
         tables=tables,
@@ -69,21 +83,31 @@ def report_files(
 
 
 def _advice(fit: Fit, given: Advice | None) -> Advice | None:
-    return given or (None if fit.posterior is None else decide(fit))
+    return given or (decide(fit) if fit.posterior is not None and fit.model.gives_advice else None)
 
 
 def _figures(fit: Fit, advice: Advice | None) -> Iterator[tuple[str, Figure]]:
+    own = _stock_figures if isinstance(fit.model, StockModel) else tag_figures.estimates
+    found = {
+        **own(fit, advice),
+        **tag_figures.count_fits(fit),
+        "prior_and_posterior": fit_figures.prior_and_posterior(fit),
+    }
+    return ((name, figure) for name, figure in found.items() if figure is not None)
+
+
+def _stock_figures(fit: Fit, advice: Advice | None) -> dict[str, Figure | None]:
     found = {
         "status": stock_figures.status(fit),
         "kobe": stock_figures.kobe(fit),
         "index_fits": fit_figures.index_fits(fit),
-        "prior_and_posterior": fit_figures.prior_and_posterior(fit),
+        "reporting_rate": tag_figures.quantity_figure(fit, "reporting_rate"),
         **_own_figures(fit),
     }
     if advice is not None:
         found["projections"] = advice_figures.projections(fit, advice)
         found["quota_by_survey"] = advice_figures.quota_by_survey(fit, advice)
-    return ((name, figure) for name, figure in found.items() if figure is not None)
+    return found
 
 
 def _own_figures(fit: Fit) -> dict[str, Figure | None]:

@@ -5,7 +5,8 @@ import textwrap
 from assessment.advice.decide import Advice
 from assessment.inference.result import Fit
 from assessment.models.base import Model
-from assessment.report import wording
+from assessment.models.stock import StockModel
+from assessment.report import tag_tables, tag_wording, wording
 from assessment.report.tables import TextTable, key_estimates, priors_table, risks_table
 
 _WIDTH = 100
@@ -27,13 +28,10 @@ def result_lines(fit: Fit, advice: Advice | None) -> list[str]:
     lines = ["", fit.model.spec.title, ""]
     if not fit.converged:
         lines += ["NOT CONVERGED: do not base advice on these results.", ""]
-    paragraphs = [wording.headline(fit), *wording.advice_paragraphs(fit), wording.disagreement(fit)]
+    paragraphs, key_table, risks = _findings(fit, advice)
     for paragraph in filter(None, paragraphs):
         lines += [_wrapped(paragraph), ""]
-    lines += [*_aligned(key_estimates(fit)), ""]
-    if advice is not None:
-        lines.append(f"Medians, and chances in {advice.decision['year'].max()}:")
-        lines += [*_aligned(risks_table(advice, fit.model.spec.units, "all")), ""]
+    lines += [*_aligned(key_table), "", *risks]
     defaults = dict.fromkeys(found.name for found in fit.model.parameters if found.is_default)
     if defaults:
         lines.append(_wrapped(f"Defaults were used for {', '.join(defaults)}; see assess check."))
@@ -42,6 +40,22 @@ def result_lines(fit: Fit, advice: Advice | None) -> list[str]:
         for row in wording.problems(fit, status):
             lines.append(_wrapped(f"{word}, {row.check}: {row.advice}"))
     return lines
+
+
+def _findings(fit: Fit, advice: Advice | None) -> tuple[list, TextTable, list[str]]:
+    if not isinstance(fit.model, StockModel):
+        risks = [*_aligned(tag_tables.risks_table(fit, advice)), ""] if advice else []
+        return (
+            [*tag_wording.findings(fit), tag_wording.assumed(fit.model)],
+            tag_tables.key_estimates(fit),
+            risks,
+        )
+    paragraphs = [wording.headline(fit), *wording.advice_paragraphs(fit), wording.disagreement(fit)]
+    risks = []
+    if advice is not None:
+        risks.append(f"Medians, and chances in {advice.decision['year'].max()}:")
+        risks += [*_aligned(risks_table(advice, fit.model.spec.units, "all")), ""]
+    return paragraphs, key_estimates(fit), risks
 
 
 def _wrapped(text: str) -> str:

@@ -19,8 +19,9 @@ from assessment.models.catch_at_age.cells import BIOLOGY_LAYOUT, Cells, stock_ce
 from assessment.models.catch_at_age.fleets import Gear, allocation, fleet_gear
 from assessment.models.catch_at_age.samples import Samples
 from assessment.models.catch_at_age.spec import CatchAtAgeSpec
+from assessment.models.tags.joint import JOINT_LAYOUTS, other_drops
 
-LAYOUTS = {
+LAYOUTS = JOINT_LAYOUTS | {
     "ages": samples.AGES_LAYOUT,
     "lengths": samples.LENGTHS_LAYOUT,
     "tags_at_length": Layout(("fleet", "length", "released", "recovered")),
@@ -53,7 +54,7 @@ class AgeData:
 
 def age_data(spec: CatchAtAgeSpec, tables: Mapping[str, Any], draft: Draft) -> AgeData:
     sampled = {key: _fleets_in(tables[key]) for key in ("indices", *_DROPPABLE) if key in tables}
-    dropped = _dropped(spec, sampled, draft)
+    dropped = _dropped(other_drops(spec, tables), sampled, draft)
     index_names = [name for name in spec.data.drop if clean_name(name) in sampled["indices"]]
     stock = stock_data(tables, index_names, draft.place("data", "drop"))
     cells = stock_cells(spec.biology, tables.get("biology"), stock.years, draft)
@@ -107,13 +108,13 @@ def _fleets_in(table: YearlyTable | RecordTable) -> list[str]:
 
 
 def _dropped(
-    spec: CatchAtAgeSpec, sampled: Mapping[str, list[str]], draft: Draft
+    drop: list[str], sampled: Mapping[str, list[str]], draft: Draft
 ) -> dict[str, list[str]]:
     """By table, the fleets that `data.drop` names as "ages" (all of them) or "ages.trap"."""
     known = {key: (key, names) for key, names in sampled.items() if key in _DROPPABLE}
     known |= {f"{key}.{name}": (key, [name]) for key, names in known.values() for name in names}
     dropped: dict[str, list[str]] = {}
-    for entry in map(clean_name, spec.data.drop):
+    for entry in map(clean_name, drop):
         if entry in sampled["indices"]:
             continue
         if entry not in known:

@@ -12,10 +12,10 @@ from assessment.inputs.priors import is_number
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import StockData
 from assessment.inputs.tables import clean_name
+from assessment.models.base import POOL
 from assessment.models.catch_at_age.cells import Cells
 from assessment.models.catch_at_age.spec import CatchAtAgeSpec, Fleet, Selectivity
 
-POOL = "all"
 _ALLOCATION_YEARS = 3
 
 

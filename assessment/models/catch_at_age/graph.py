@@ -12,9 +12,12 @@ from assessment.dynamics.age_year import HIGHEST_F
 from assessment.models import compositions
 from assessment.models.catch_at_age import equations
 from assessment.models.catch_at_age.structure import Structure
+from assessment.models.catch_at_age.tagged import size_and_rates
 from assessment.models.kernel_op import Kernel
 from assessment.models.prior_variables import add_block
 from assessment.models.stock import observation_sd
+from assessment.models.tags.graph import add_counts
+from assessment.models.unknown_variables import add_unknowns
 
 history = Kernel(age_history.history, (2, 2, 1, 2), age_history.history_adjoint, 7)
 _autoregression = Kernel(age_kernels.autoregression, (1,), age_kernels.autoregression_adjoint, 2)
@@ -29,7 +32,7 @@ def add_variables(
     values = pt.concatenate([add_block(structure.parameters, data), np.ones(1)])
     noise = pm.Normal("recruitment_noise", dims="cohort")
     stock = equations.stock(values, noise, data, structure.form, _autoregression, pt)
-    _, f, totals, by_cell = dynamics(*stock.kernel_inputs())
+    numbers, f, totals, by_cell = dynamics(*stock.kernel_inputs())
     pm.Deterministic("fishing_mortality", f, dims=("landings_year", "fleet"))
     pm.Potential("shortfall", -(pt.maximum(f - HIGHEST_F, 0) ** 6).sum() / (2 * _SHORTFALL_SD**2))
 
@@ -54,6 +57,10 @@ def add_variables(
             observed=data["tags_recovered"],
             dims="tag",
         )
+    if structure.tags:
+        unknowns, effects = add_unknowns(data)
+        seen = size_and_rates(stock, numbers, f, unknowns, data)
+        add_counts(structure.tags, structure.tags.world(unknowns, effects, data, pt, *seen), data)
 
 
 def _add_indices(structure: Structure, totals: Any, values: Any, data: Mapping[str, Any]) -> None:

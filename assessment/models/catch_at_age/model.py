@@ -4,7 +4,7 @@ Modules that need numba are imported where they are used, so that `assess check`
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any, Self, cast
 
@@ -25,7 +25,9 @@ from assessment.models.catch_at_age.feasibility import refuse_impossible_data
 from assessment.models.catch_at_age.layout import Layout
 from assessment.models.catch_at_age.priors import parameters
 from assessment.models.catch_at_age.spec import CatchAtAgeSpec
-from assessment.models.stock import NextSurvey, Stock, StockModel, check_surveys
+from assessment.models.catch_at_age.tagged import age_tags, describe_tags
+from assessment.models.stock import NextSurvey, Stock, StockModel, all_parameters, check_surveys
+from assessment.models.tags.evidence import Expectations
 
 _SHORTFALL = 1e-4
 
@@ -60,23 +62,37 @@ class CatchAtAge(StockModel):
             )
             raise refusal(draft.place("fleets"), cause, "Move or remove that block")
         refuse_impossible_data(layout, draft)
-        return cls(spec, MappingProxyType(dict(tables)), found, draft, data.stock, layout)
+        tags = age_tags(spec, data, tables, draft)
+        return cls(
+            spec,
+            MappingProxyType(dict(tables)),
+            all_parameters(found, tags),
+            draft,
+            data.stock,
+            tags,
+            layout,
+        )
 
     def describe(self) -> list[str]:
         own = describe(self.layout)
+        own[1:1] = describe_tags(self.layout, self.tags) if self.tags else ()
         return [own[0], *self.describe_series(), *own[1:], self.describe_rule()]
 
     def blueprint(self) -> Blueprint:
         from assessment.models.catch_at_age.structure import blueprint
 
-        return blueprint(self.layout)
+        return blueprint(self.layout, self.tags)
 
     def quantities(self, values: Mapping[str, Floats]) -> xr.Dataset:
         from assessment.models.catch_at_age.results import quantities
 
-        found = quantities(values, self.layout)
-        found["quota"].attrs["year"] = self.advice_year
-        return found
+        return self.completed(quantities(values, self.layout), values)
+
+    def expect(self, quantities: xr.Dataset) -> Expectations:
+        from assessment.models.catch_at_age.observations import expected_tags
+
+        assert self.tags is not None
+        return expected_tags(self.layout, self.tags, quantities)
 
     def expected_index(self, quantities: xr.Dataset) -> xr.DataArray:
         return quantities["expected_index"]
@@ -116,7 +132,7 @@ class CatchAtAge(StockModel):
             for own, level in zip(layout.catchabilities, fitting, strict=True)
         ]
         drawn = {"parameters": values, "recruitment_noise": noise, "catchability_scaled": q / units}
-        return self.quantities({name: own[None, None] for name, own in drawn.items()})
+        return self.stock_with_tags(drawn, rng)
 
     def checks(self, quantities: xr.Dataset) -> list[Check]:
         from assessment.dynamics.age_year import HIGHEST_F
@@ -129,7 +145,7 @@ class CatchAtAge(StockModel):
             f"{year}. Check that year's landings, the size limits, and whether the priors allow a "
             "large enough stock."
         )
-        rows = [_count_check("landings_not_met", "landed", count, advice)]
+        rows = [Check.warning_if(count, "landings_not_met", "landed", count, 0, advice)]
         for name in ("f_msy", "f_spr30"):
             count = int((quantities[name] >= HIGHEST_F).sum())
             advice = (
@@ -137,8 +153,8 @@ class CatchAtAge(StockModel):
                 "and is reported as that: most fish spawn before they are caught. Use a reference "
                 "point that is reached, or check selectivity and steepness."
             )
-            rows.append(_count_check("reference_f_not_reached", name, count, advice))
-        return rows
+            rows.append(Check.warning_if(count, "reference_f_not_reached", name, count, 0, advice))
+        return [*rows, *super().checks(quantities)]
 
     def stocks(self, quantities: xr.Dataset) -> Iterator[tuple[str, Stock]]:
         from assessment.models.catch_at_age.future import stocks
@@ -151,8 +167,7 @@ class CatchAtAge(StockModel):
         if survey.assumed_catch is not None and biology is not None:
             tables["biology"] = biology.continued_to(survey.year)
         data = age_data(self.spec, tables, self.draft)
-        layout = Layout(self.spec, data, self.parameters)
-        return type(self)(self.spec, tables, self.parameters, self.draft, data.stock, layout)
+        return replace(self, tables=tables, data=data.stock, layout=replace(self.layout, data=data))
 
     def survey_outlook(
         self, posterior: xr.Dataset, survey: NextSurvey, rng: np.random.Generator
@@ -181,11 +196,3 @@ class CatchAtAge(StockModel):
         b_msy, u_msy, rule = flat(posterior["b_msy"]), flat(posterior["u_msy"]), self.spec.rule
         quota = legal * rule_harvest_rate(biomass / b_msy, u_msy, rule.lower, rule.upper)
         return np.log(flat(posterior["catchability"])[:, block] * available), quota
-
-
-def _count_check(check: str, target: str, count: int, advice: str) -> Check:
-    return (
-        Check(check, target, count, 0, "warn", advice)
-        if count
-        else Check(check, target, 0, 0, "pass")
-    )

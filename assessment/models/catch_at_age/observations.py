@@ -15,6 +15,10 @@ from assessment.models.catch_at_age.cells import SEXES
 from assessment.models.catch_at_age.layout import Layout
 from assessment.models.catch_at_age.replay import Replay, replays
 from assessment.models.catch_at_age.samples import Samples
+from assessment.models.catch_at_age.tagged import size_and_rates, tag_arrays
+from assessment.models.tags.counts import Expected
+from assessment.models.tags.evidence import Expectations
+from assessment.models.tags.joint import JointTags
 
 
 def observation_groups(
@@ -83,6 +87,21 @@ def simulated_tables(replay: Replay, rng: np.random.Generator) -> dict[str, pd.D
         tags = data.tags.assign(released=layout.arrays["tags_released"], recovered=recovered)
         tables["tags_at_length"] = tags.reset_index(drop=True)
     return tables
+
+
+def expected_tags(layout: Layout, tags: JointTags, quantities: xr.Dataset) -> Expectations:
+    evidence, arrays = tags.evidence, tag_arrays(layout, tags)
+    values, noise = evidence.unknowns.restored(quantities)
+    shape, found = values.shape[:2], []
+    for at, replay in zip(np.ndindex(shape), replays(layout, quantities), strict=True):
+        seen = size_and_rates(replay.stock, replay.numbers, replay.f, values[at], arrays)
+        found.append(evidence.expect(evidence.world(values[at], noise[at], *seen)))
+    return {
+        name: Expected(
+            *np.stack([own[name] for own in found], axis=1).reshape(3, *shape, len(first.hit))
+        )
+        for name, first in found[0].items()
+    }
 
 
 def shares_by_bin(replay: Replay, samples: Samples) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from assessment.models.catch_at_age.fleets import Gear
 from assessment.models.catch_at_age.spec import CatchAtAgeSpec
 from assessment.models.parameters import Parameter, by_group, parameter
 from assessment.models.stock import refuse_exact_indices
+from assessment.models.tags.spec import JointPriors
 
 LENGTH_PARAMETERS = ("growth_l1", "growth_l_inf", "growth_l_inf_sd", "growth_k")
 BIOLOGY_PARAMETERS = (
@@ -171,7 +172,7 @@ def _observation_entries(spec: CatchAtAgeSpec, data: AgeData, draft: Draft) -> I
 def _refuse_unused_priors(
     spec: CatchAtAgeSpec, found: list[Parameter], data: AgeData, draft: Draft
 ) -> None:
-    names = {own.name for own in found}
+    names = {own.name for own in found} | JointPriors.model_fields.keys()  # checked with the tags
     tables = {"age": "ages", "length": "lengths", "release": "releases", "tag": "tags_at_length"}
     for name, written in spec.priors:
         is_dropped = any(

@@ -10,10 +10,9 @@ from assessment.dynamics import equilibrium, schedules
 from assessment.dynamics.equilibrium import LANDED, LEGAL, RECRUITS, SPAWNERS
 from assessment.dynamics.harvest_rule import rule_harvest_rate
 from assessment.dynamics.looks import OVER_THE_YEAR, WEIGHT, Look, look_arrays
-from assessment.models.base import SAMPLE_DIMS
+from assessment.models.base import POOL, SAMPLE_DIMS
 from assessment.models.catch_at_age import equations
 from assessment.models.catch_at_age.equations import KEPT, RELEASED, SELECTED
-from assessment.models.catch_at_age.fleets import POOL
 from assessment.models.catch_at_age.layout import Layout
 from assessment.models.catch_at_age.replay import Replay
 from assessment.models.stock import to_advice_year

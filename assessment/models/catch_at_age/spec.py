@@ -17,12 +17,13 @@ from assessment.inputs.spec import (
     StockOptions,
     StockSpec,
 )
+from assessment.models.tags.spec import JointData, JointPriors, RecoveryOptions
 
 Positive = Annotated[Number, Field(gt=0)]
 Likelihood = Literal["multivariate_logistic", "multinomial", "dirichlet_multinomial"]
 
 
-class Data(Section):
+class Data(JointData):
     landings: str
     indices: str
     index_se: str | None = None
@@ -32,10 +33,12 @@ class Data(Section):
     tags_at_length: str | None = None
     ageing_error: str | None = None
     biology: str | None = None
-    drop: tuple[str, ...] = ()
+    tag_releases: str | None = None
+    tag_recoveries: str | None = None
 
 
-class Options(StockOptions):
+class Options(StockOptions, RecoveryOptions):
+    tagging_fleet: str | None = None
     start: Literal["unfished", "fished"] = "unfished"
     bias_correction: Annotated[bool, Field(strict=True)] = True
     allocation_years: tuple[Count, Count] | None = None
@@ -94,7 +97,7 @@ class Fleet(Section):
     oldest_is_plus: Annotated[bool, Field(strict=True)] | None = None
 
 
-class Priors(Section):
+class Priors(JointPriors):
     b0: Any = None
     steepness: Any = None
     natural_mortality: Any = None

@@ -11,8 +11,11 @@ from assessment.models.blueprint import Blueprint
 from assessment.models.catch_at_age.equations import Form
 from assessment.models.catch_at_age.layout import Layout
 from assessment.models.catch_at_age.replay import Replay, best_log_catchability
+from assessment.models.catch_at_age.tagged import tag_arrays
 from assessment.models.compositions import Family
 from assessment.models.parameters import Block, vector_block
+from assessment.models.tags.evidence import TagForm
+from assessment.models.tags.joint import JointTags
 
 _TYPICAL_SD = 0.3
 _GENTLE_F = HIGHEST_F / 8
@@ -26,9 +29,10 @@ class Structure:
     has_releases: bool
     has_tags: bool
     samples: tuple[tuple[str, Family], ...]
+    tags: TagForm | None
 
 
-def blueprint(layout: Layout) -> Blueprint:
+def blueprint(layout: Layout, tags: JointTags | None = None) -> Blueprint:
     data, arrays = layout.data, dict(layout.arrays)
     coords: dict[str, list] = {
         "parameter": [own.label for own in layout.parameters],
@@ -67,8 +71,13 @@ def blueprint(layout: Layout) -> Blueprint:
         has_releases=len(data.releases) > 0,
         has_tags=len(data.tags) > 0,
         samples=tuple((own.kind, own.family) for own in data.samples),
+        tags=tags.evidence.form if tags else None,
     )
-    integrated = ("recruitment_noise",) if layout.integrates_deviations else ()
+    integrated: tuple[str, ...] = ("recruitment_noise",) if layout.integrates_deviations else ()
+    if tags:
+        arrays |= tag_arrays(layout, tags)
+        coords |= tags.evidence.coords()
+        integrated += tags.evidence.unknowns.integrated
     graph = "assessment.models.catch_at_age.graph"
     return Blueprint(graph, structure, arrays, coords, integrated, starts_at_mode=True)
 

@@ -19,6 +19,9 @@ from assessment.models.production.errors import error_sds
 from assessment.models.production.guide import guided_states
 from assessment.models.production.structure import Structure
 from assessment.models.stock import observation_sd
+from assessment.models.tags.graph import add_counts, biomass_sightings
+from assessment.models.tags.joint import tagged_biomass
+from assessment.models.unknown_variables import add_unknowns
 
 _shape_for_peak = Kernel(
     production_kernels.shape_for_peak, (1,), production_kernels.shape_for_peak_adjoint, 1
@@ -46,6 +49,12 @@ def add_variables(structure: Structure, data: Mapping[str, Any]) -> None:
     process_sd, index_sd = error_sds(values, pt)
     year, index = data["observed_year"], data["observed_index"]
     sd = observation_sd(data["known_variance"], index_sd[index] if index_sd.ndim else index_sd)
+
+    if structure.tags:
+        unknowns, noise = add_unknowns(data)
+        unfished = tagged_biomass(b0 * pt.ones_like(data["landings_scaled"]), unknowns, data)
+        world = structure.tags.world(unknowns, noise, data, pt, unfished)
+        data = _guided_by_tags(biomass_sightings(structure.tags, world, data), data)
 
     state = pm.Flat("state", dims="state_year")
     cliff = production.log_overshoot(r, values["m"], pt) - process_sd * state[0]
@@ -81,3 +90,15 @@ def add_variables(structure: Structure, data: Mapping[str, Any]) -> None:
         observed=data["observed_log_index"],
         dims="observation",
     )
+    if structure.tags:
+        add_counts(structure.tags, world._replace(size=unfished * pt.exp(log_depletion)), data)
+
+
+def _guided_by_tags(
+    sightings: list[tuple[Any, Any, Any]], data: Mapping[str, Any]
+) -> Mapping[str, Any]:
+    """Tags pull on the guide as a prior on each year's depletion would."""
+    precision, pull = data["prior_precision"], data["prior_pull"]
+    for year, log_depletion, weight in sightings:
+        precision, pull = precision[year].inc(weight), pull[year].inc(weight * log_depletion)
+    return {**data, "prior_precision": precision, "prior_pull": pull}

@@ -1,7 +1,7 @@
 """The production model's life, from its checked inputs to its projection."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any, Self, cast
 
@@ -24,7 +24,9 @@ from assessment.models.production.results import ProductionStock
 from assessment.models.production.scaled import Scaled
 from assessment.models.production.simulation import values_from_priors
 from assessment.models.production.spec import ProductionSpec
-from assessment.models.stock import NextSurvey, Stock, StockModel, check_surveys
+from assessment.models.stock import NextSurvey, Stock, StockModel, all_parameters, check_surveys
+from assessment.models.tags.evidence import Expectations
+from assessment.models.tags.joint import JOINT_LAYOUTS, joint_tags, other_drops, tagged_biomass
 
 _MOST_COLLAPSED = 0.99
 
@@ -39,6 +41,7 @@ class Production(StockModel):
     """
 
     spec_type = ProductionSpec
+    record_layouts = JOINT_LAYOUTS
     unmonitored = ("b_over_b_msy", "harvest_rate", "process_variance", "index_variance")
 
     spec: ProductionSpec
@@ -47,12 +50,21 @@ class Production(StockModel):
     @classmethod
     def create(cls, spec: Spec, tables: Mapping[str, Any], draft: Draft) -> Self:
         spec = cast(ProductionSpec, spec)
-        data = stock_data(tables, spec.data.drop, draft.place("data", "drop"))
+        data = stock_data(tables, other_drops(spec, tables), draft.place("data", "drop"))
         check_surveys(spec, tables, draft)
         found = parameters(spec, data, draft)
-        scaled = Scaled(data, found, spec.options)
+        tags = joint_tags(spec, tables, draft, data.years)
+        scaled = Scaled(data, found, spec.options, tags)
         _refuse_collapsing_priors(scaled, draft)
-        return cls(spec, MappingProxyType(dict(tables)), found, draft, data, scaled)
+        return cls(
+            spec,
+            MappingProxyType(dict(tables)),
+            all_parameters(found, tags),
+            draft,
+            data,
+            tags,
+            scaled,
+        )
 
     def describe(self) -> list[str]:
         own = describe(self.scaled)
@@ -62,18 +74,21 @@ class Production(StockModel):
         return structure.blueprint(self.scaled)
 
     def quantities(self, values: Mapping[str, Floats]) -> xr.Dataset:
-        found = results.quantities(values, self.scaled, self.spec.rule)
-        found["quota"].attrs["year"] = self.advice_year
-        return found
+        return self.completed(results.quantities(values, self.scaled, self.spec.rule), values)
+
+    def expect(self, quantities: xr.Dataset) -> Expectations:
+        assert self.tags is not None
+        evidence = self.tags.evidence
+        values, noise = evidence.unknowns.restored(quantities)
+        size = tagged_biomass(quantities["biomass"].to_numpy(), values, self.tags.arrays(1))
+        return evidence.expect(evidence.world(values, noise, size))
 
     def expected_index(self, quantities: xr.Dataset) -> xr.DataArray:
         return quantities["catchability"] * quantities["biomass"]
 
     def stock_from_priors(self, rng: np.random.Generator) -> xr.Dataset | None:
         values = values_from_priors(self.scaled, rng)
-        if values is None:
-            return None
-        return self.quantities({name: np.asarray(own)[None, None] for name, own in values.items()})
+        return None if values is None else self.stock_with_tags(values, rng)
 
     def checks(self, quantities: xr.Dataset) -> list[Check]:
         depletion, rate = (flat(quantities[name])[:, :-1] for name in ("depletion", "harvest_rate"))
@@ -81,15 +96,16 @@ class Production(StockModel):
         left = production.depletion_left(np.log(depletion), rate * depletion, r, m)
         touches = left < production.FLOOR
         count = int(touches.any(axis=1).sum())
-        if not count:
-            return [Check("biomass_floor", "biomass", 0, 0, "pass")]
         year = self.data.years[touches.sum(axis=0).argmax()]
         advice = (
             f"In {count} of {len(touches)} draws the stock cannot supply the landings, most often "
             f"in {year}, and biomass is held at {production.FLOOR} B0. Check that year's landings, "
             "and whether the priors allow a large enough stock."
         )
-        return [Check("biomass_floor", "biomass", count, 0, "warn", advice)]
+        return [
+            Check.warning_if(count, "biomass_floor", "biomass", count, 0, advice),
+            *super().checks(quantities),
+        ]
 
     def stocks(self, quantities: xr.Dataset) -> Iterator[tuple[str, Stock]]:
         yield "", ProductionStock.in_last_year(quantities)
@@ -97,9 +113,8 @@ class Production(StockModel):
     def with_survey(self, survey: NextSurvey, value: float) -> Self:
         fleets = len(self.data.fleets)
         tables = self.tables_with_survey(survey, value, np.full(fleets, 1 / fleets))
-        data = stock_data(tables, self.spec.data.drop, "")
-        scaled = Scaled(data, self.parameters, self.spec.options)
-        return type(self)(self.spec, tables, self.parameters, self.draft, data, scaled)
+        data = stock_data(tables, other_drops(self.spec, tables), "")
+        return replace(self, tables=tables, data=data, scaled=replace(self.scaled, data=data))
 
     def survey_outlook(
         self, posterior: xr.Dataset, survey: NextSurvey, rng: np.random.Generator

@@ -1,6 +1,7 @@
 """Which parameters a production spec has, and the prior of each."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from assessment.errors import refusal
@@ -49,7 +50,8 @@ def parameters(spec: ProductionSpec, data: StockData, draft: Draft) -> tuple[Par
             )
     _check_depletion(spec, data, draft)
     refuse_exact_indices(found, spec.options.index_sd_floor, data, draft)
-    return tuple(found)
+    year = spec.options.depletion_year
+    return tuple(replace(own, year=year) if own.name == "depletion" else own for own in found)
 
 
 def _defaults(data: StockData) -> dict[str, WrittenPrior]:

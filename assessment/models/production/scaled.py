@@ -12,6 +12,7 @@ from assessment.inputs.distributions import Distribution
 from assessment.inputs.stock_data import StockData
 from assessment.models.parameters import Parameter
 from assessment.models.production.spec import Options
+from assessment.models.tags.joint import JointTags
 
 STOCK_PARAMETERS = ("msy", "u_msy", "b0", "r", "initial_depletion", "b_msy_over_b0")
 _PRIOR_STOCKS = 4000
@@ -35,6 +36,7 @@ class Scaled:
     data: StockData
     parameters: Sequence[Parameter]
     options: Options
+    tags: JointTags | None = None
 
     @cached_property
     def landings(self) -> Floats:

@@ -2,14 +2,14 @@
 
 from typing import Any, Literal
 
-from assessment.inputs.spec import Count, Section, Share, StockOptions, StockSpec
+from assessment.inputs.spec import Count, Share, StockOptions, StockSpec
+from assessment.models.tags.spec import JointData, JointPriors
 
 
-class Data(Section):
+class Data(JointData):
     landings: str
     indices: str
     index_se: str | None = None
-    drop: tuple[str, ...] = ()
 
 
 class Options(StockOptions):
@@ -20,7 +20,7 @@ class Options(StockOptions):
     depletion_year: Count | None = None
 
 
-class Priors(Section):
+class Priors(JointPriors):
     """Each is a number or a prior, checked against its natural range in `priors.py`."""
 
     msy: Any = None

@@ -11,6 +11,7 @@ from assessment.models.blueprint import Blueprint
 from assessment.models.parameters import Block, prior_rows, scalar_block, vector_block
 from assessment.models.production.priors import BY_INDEX
 from assessment.models.production.scaled import Scaled
+from assessment.models.tags.evidence import TagForm
 
 # Spreads of the random walk that gives the rough path. They affect speed, never the posterior.
 _ROUGH_STEP_SD = 0.1
@@ -25,6 +26,7 @@ class Structure:
     first_is_random: bool
     has_catch_error: bool
     depletion_prior: str | None
+    tags: TagForm | None
 
 
 def blueprint(scaled: Scaled) -> Blueprint:
@@ -60,13 +62,20 @@ def blueprint(scaled: Scaled) -> Blueprint:
         first_is_random=first_is_random,
         has_catch_error=options.catch_cv > 0,
         depletion_prior=depletion[0].family if depletion else None,
+        tags=scaled.tags.evidence.form if scaled.tags else None,
     )
-    integrated = ("state",) if integrates_states(scaled) else ()
+    integrated: tuple[str, ...] = ("state",) if integrates_states(scaled) else ()
+    if scaled.tags:
+        data |= scaled.tags.arrays(stock.catch_unit)
+        coords |= scaled.tags.evidence.coords()
+        integrated += scaled.tags.evidence.unknowns.integrated
     return Blueprint("assessment.models.production.graph", structure, data, coords, integrated)
 
 
 def integrates_states(scaled: Scaled) -> bool:
-    """Whether the process sd can shrink on its own, which would ruin a joint mode."""
+    """Whether a spread can shrink on its own, which would ruin a joint mode."""
+    if scaled.tags and scaled.tags.evidence.unknowns.integrated:
+        return True
     share = scaled.priors.get("observation_share")
     return share is None or not share[0].is_fixed
 

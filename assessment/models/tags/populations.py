@@ -1,0 +1,279 @@
+"""The populations that marks and returns count: parameters, or else years of an assessed stock."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assessment.arrays import Floats, Integers
+from assessment.errors import refusal
+from assessment.inputs.priors import WrittenPrior
+from assessment.inputs.records import RecordTable
+from assessment.models.base import Check, flat
+from assessment.models.labelled import Key, labelled, summed
+from assessment.models.tags.part import where
+from assessment.models.tags.setup import Setup, refuse_blanks
+from assessment.models.unknowns import ONE
+
+_FURTHEST_GUESS = 1e4  # how far above its lower bound a population with no recaptures may lie
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """What one table says of one population, in its unit: "abundance" or "biomass".
+
+    `effort` over `found` is a rough estimate, `least` is the smallest possible size, and `taken`
+    is what the fishery took.
+    """
+
+    unit: str
+    key: Key
+    table: RecordTable
+    rows: pd.DataFrame
+    effort: float
+    found: float
+    least: float
+    taken: float = np.nan
+
+
+class Sizes(Protocol):
+    def locate(self, sighting: Sighting) -> tuple[int, int]:
+        """The position in `World.size`, and that of the mean weight which changes its unit."""
+
+
+def sizes_of_rows(sizes: Sizes, sightings: Sequence[Sighting]) -> dict[str, Any]:
+    found = np.array([sizes.locate(own) for own in sightings], dtype=np.int64)
+    lengths = [len(own.rows) for own in sightings]
+    return {
+        "size_at": np.repeat(found[:, 0], lengths),
+        "weight_at": np.repeat(found[:, 1], lengths),
+    }
+
+
+def by_population(rows: pd.DataFrame) -> Iterator[tuple[Key, pd.DataFrame]]:
+    """For rows in the order of `keyed_rows`."""
+    keys = list(zip(rows["stratum"], rows["year"], strict=True))
+    for key in dict.fromkeys(keys):
+        yield key, rows[[own == key for own in keys]]
+
+
+def tabled_weight(sighting: Sighting) -> float | None:
+    table = sighting.table
+    if "mean_weight" not in table.columns:
+        return None
+    refuse_blanks(table, "mean_weight")
+    table.refuse_where(table.columns["mean_weight"] == 0, "mean_weight", "it is 0", "Correct it")
+    weights = sighting.rows["mean_weight"]
+    table.refuse_where(
+        np.isin(np.arange(len(table.row_places)), weights.index[weights != weights.iloc[0]]),
+        "mean_weight",
+        "{value} differs from the weight in this population's first period",
+        "Give one mean weight for each year and stratum",
+    )
+    return float(weights.iloc[0])
+
+
+@dataclass
+class _Population:
+    at: int
+    weight_at: int | None
+    sightings: list[Sighting] = field(default_factory=list)
+
+    @property
+    def unit(self) -> str:
+        return self.sightings[0].unit
+
+    @property
+    def is_bounded(self) -> bool:
+        return any(own.found for own in self.sightings)
+
+
+class Populations:
+    """Each year and stratum is a parameter, in the unit of the first table that counts it."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._members = setup, dict[Key, _Population]()
+
+    def locate(self, sighting: Sighting) -> tuple[int, int]:
+        self._refuse_unlike_keys(sighting)
+        setup = self._setup
+        if sighting.key not in self._members:
+            self._members[sighting.key] = _Population(setup.unknowns.constant(0), None)
+        own = self._members[sighting.key]
+        own.sightings.append(sighting)
+        if own.weight_at is None and sighting.unit == "abundance":
+            own.weight_at = self._weight_at(sighting)
+        if sighting.unit == own.unit:
+            return own.at, ONE
+        if own.weight_at is None:
+            cause = f"the returns of {where(*sighting.key)} are by weight, and its marks by number"
+            fix = "Give priors.mean_weight, or a mean_weight column beside the marks"
+            raise refusal(sighting.table.place(sighting.rows.index[0]), cause, fix)
+        return own.at, own.weight_at
+
+    def close(self) -> None:
+        """Give each population its prior, once every table has been heard."""
+        self._members = dict(sorted(self._members.items(), key=lambda item: item[0][1] or 0))
+        for (stratum, year), own in self._members.items():
+            alike = [found for found in own.sightings if found.unit == own.unit]
+            least, effort = max(s.least for s in alike), sum(s.effort for s in alike)
+            if not effort:
+                cause = f"nothing was marked, or nothing examined, for {where(stratum, year)}"
+                first = alike[0]
+                raise refusal(first.table.place(first.rows.index[0]), cause, "Remove its rows")
+            default = None if own.is_bounded else _bounding_prior(effort)
+            found = self._setup.parameter(own.unit, stratum, year, default)
+            highest = (
+                found.prior.a
+                if found.prior.is_fixed
+                else found.prior.quantile(1 - 1e-9)
+                if found.prior.is_proper
+                else np.inf
+            )
+            if highest <= least or not (
+                own.is_bounded or found.prior.is_proper or found.prior.is_fixed
+            ):
+                cause = (
+                    f"the data of {where(stratum, year)} need more than {least:,.8g}"
+                    if highest <= least
+                    else f"with no recaptures in {where(stratum, year)}, a flat prior has no end"
+                )
+                raise self._setup.refusal(("priors", own.unit), cause, "Change it, or remove it")
+            guess = effort / max(sum(s.found for s in alike), 1)
+            self._setup.unknowns.place(own.at, found, guess, least)
+
+    @property
+    def last_year(self) -> int | None:
+        return list(self._members)[-1][1]
+
+    @property
+    def unbounded(self) -> list[Key]:
+        return [key for key, own in self._members.items() if not own.is_bounded]
+
+    @property
+    def advice_unit(self) -> str:
+        """What the last year's total is known in: biomass if it can be."""
+        last = [own for (_, year), own in self._members.items() if year == self.last_year]
+        weighed = [own.unit == "biomass" or own.weight_at is not None for own in last]
+        if not all(weighed) and len({own.unit for own in last}) > 1:
+            cause = "some strata of the last year are known by number and some by weight"
+            raise self._setup.refusal(("priors", "mean_weight"), cause, "Give a mean weight")
+        return "biomass" if all(weighed) else "abundance"
+
+    def quantities(self, values: Floats) -> dict[str, xr.DataArray]:
+        missing = np.full(values.shape[:2], np.nan)
+        columns: dict[str, list[Floats]] = {
+            name: [] for name in ("abundance", "biomass", "base", "taken")
+        }
+        for own in self._members.values():
+            size = values[..., own.at]
+            weight = missing if own.weight_at is None else values[..., own.weight_at]
+            sizes = {"abundance": missing, "biomass": size * weight} | {own.unit: size}
+            # Landings cover the whole fishery, so they come before a catch in numbers.
+            fished = [found for found in own.sightings if np.isfinite(found.taken)] or own.sightings
+            sizes |= {"base": sizes[fished[-1].unit], "taken": np.full_like(size, fished[-1].taken)}
+            for name, column in columns.items():
+                column.append(sizes[name])
+        found = {
+            name: labelled(*summed(np.stack(column, axis=-1), list(self._members)), "stratum")
+            for name, column in columns.items()
+        }
+        found["exploitation_rate"] = found.pop("taken") / found.pop("base")
+        return {name: own for name, own in found.items() if own.notnull().any()}
+
+    def checks(self, quantities: xr.Dataset) -> Iterator[Check]:
+        values = self._setup.unknowns.restored(quantities)[0]
+        for key in self.unbounded:
+            own = self._members[key]
+            bound = f", {np.quantile(values[..., own.at], 0.025):,.0f}" * (
+                len(flat(quantities[own.unit])) > 1
+            )
+            advice = (
+                f"No tag came back for {where(*key)}, so the data give only a lower bound on its "
+                f"{own.unit}: the posterior's 2.5% point{bound}. Its mode, mean, median and upper "
+                "limit come from the prior."
+            )
+            yield Check("no_recaptures", where(*key), 0, 0, "warn", advice)
+        strata = dict.fromkeys(stratum for stratum, _ in self._members)
+        years = dict.fromkeys(year for _, year in self._members)
+        gaps = [
+            where(own, year) for year in years for own in strata if (own, year) not in self._members
+        ]
+        if gaps:
+            advice = (
+                f"There are no data for {'; '.join(gaps)}. Each year's total covers only the "
+                "strata that it has; priors.sampled_share scales the quota for the rest."
+            )
+            yield Check("strata_missing", gaps[0], len(gaps), 0, "warn", advice)
+
+    def _weight_at(self, sighting: Sighting) -> int | None:
+        setup, tabled = self._setup, tabled_weight(sighting)
+        if setup.spec.priors.mean_weight is None:
+            return None if tabled is None else setup.unknowns.constant(tabled)
+        if tabled is not None:
+            cause = f"{sighting.table.source} has a mean_weight column too"
+            raise setup.refusal(("priors", "mean_weight"), cause, "Keep one of the two")
+        written = setup.spec.priors.mean_weight
+        names = set(written) if isinstance(written, dict) and "dist" not in written else set()
+        stratum, year = sighting.key
+        if not names:
+            return setup.unknown("mean_weight")
+        if stratum in names:
+            return setup.unknown("mean_weight", stratum)
+        if str(year) in names:
+            return setup.unknown("mean_weight", year=year)
+        cause = f"it names neither the stratum nor the year of {where(stratum, year)}"
+        raise setup.refusal(("priors", "mean_weight"), cause, "Give one for each, or one for all")
+
+    def _refuse_unlike_keys(self, sighting: Sighting) -> None:
+        for other in list(self._members)[:1]:
+            for column, mine, theirs in zip(("stratum", "year"), sighting.key, other, strict=True):
+                if (mine is None) != (theirs is None):
+                    cause = f"only one of this table and the others has a column '{column}'"
+                    raise refusal(sighting.table.source, cause, "Give it in all or in none")
+
+
+class StockYears:
+    """The years of an assessed stock, whose biomass is `World.size`."""
+
+    def __init__(self, setup: Setup, years: Integers) -> None:
+        self._setup, self._years = setup, years
+
+    def locate(self, sighting: Sighting) -> tuple[int, int]:
+        table = sighting.table
+        if "stratum" in table.columns or "year" not in table.columns:
+            cause = "inside a stock model, this table needs a year column and can have no strata"
+            raise refusal(table.source, cause, "Give the whole stock's counts for each year")
+        refuse_other_years(table, self._years)
+        at = self._years.tolist().index(sighting.key[1])
+        if sighting.unit == "biomass":
+            return at, ONE
+        weight = tabled_weight(sighting)
+        if weight is None:
+            cause = "marks count fish, and the stock is in weight"
+            fix = "Add a column mean_weight: one fish's weight, in the unit of the landings"
+            raise refusal(table.source, cause, fix)
+        return at, self._setup.unknowns.constant(weight)
+
+
+def refuse_other_years(table: RecordTable, years: Integers, column: str = "year") -> None:
+    table.refuse_where(
+        ~np.isin(table.columns[column], years),
+        column,
+        f"{{value}} is outside the years of the landings, {years[0]} to {years[-1]}",
+        "Add that year's landings, or remove the row",
+    )
+
+
+def _bounding_prior(effort: float) -> WrittenPrior:
+    """Nearly 1 / N^2, with which the 2.5% point is the exact Poisson lower limit."""
+    scale = float(f"{effort / _FURTHEST_GUESS:.3g}")
+    return {
+        "dist": "inverse_gamma",
+        "shape": 1,
+        "scale": scale,
+        "upper": scale * _FURTHEST_GUESS**2,
+    }

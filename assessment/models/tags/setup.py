@@ -1,0 +1,179 @@
+"""What the parts of a tag model are made from: its tables, and the priors of its spec."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assessment.errors import InputError, refusal, suggestion
+from assessment.inputs.priors import POSITIVE, SHARE, Range, WrittenPrior, lognormal
+from assessment.inputs.records import RecordTable
+from assessment.inputs.spec_files import Draft
+from assessment.inputs.tables import clean_name
+from assessment.models.base import POOL
+from assessment.models.parameters import Parameter, parameter
+from assessment.models.unknowns import Unknowns
+
+_FLAT_SHARE = {"dist": "uniform", "lower": 0, "upper": 1}
+_UP_TO_ONE = Range(0, 1, fixable_ends=(1,))
+_FROM_ZERO = Range(fixable_ends=(0,))
+_SIZE = Range(may_be_flat=True)
+
+
+def spread_prior(mean: float) -> WrittenPrior:
+    """It allows a spread near zero, but keeps the mode off that edge (Chung and others 2013)."""
+    return {"dist": "gamma", "shape": 2, "rate": 2 / mean}
+
+
+# Each parameter's natural range and default.
+PARAMETERS: dict[str, tuple[Range, WrittenPrior | None]] = {
+    "tag_survival": (_UP_TO_ONE, 1),
+    "tag_retention": (_UP_TO_ONE, 1),
+    "mark_retention": (_UP_TO_ONE, 1),
+    "shedding": (_FROM_ZERO, 0),
+    "mixing": (POSITIVE, 1),
+    "reporting_rate": (_UP_TO_ONE, _FLAT_SHARE),
+    "reporting_area_sd": (_FROM_ZERO, spread_prior(0.5)),
+    "reporting_year_sd": (_FROM_ZERO, spread_prior(0.25)),
+    "reporting_cell_sd": (_FROM_ZERO, spread_prior(0.25)),
+    "overdispersion": (_FROM_ZERO, 0),
+    "tag_availability": (POSITIVE, 1),
+    "abundance": (_SIZE, {"dist": "loguniform"}),
+    "biomass": (_SIZE, {"dist": "loguniform"}),
+    "mean_weight": (POSITIVE, None),
+    "sampled_share": (_UP_TO_ONE, 1),
+    "removed_share": (SHARE, _FLAT_SHARE),
+    "tag_type_ratio": (POSITIVE, lognormal(1, 1)),
+    "natural_mortality": (_FROM_ZERO, lognormal(0.2, 0.7)),
+    "fishing_mortality": (_FROM_ZERO, lognormal(0.2, 1.2)),
+    "release_rate": (_FROM_ZERO, lognormal(0.2, 1.2)),
+    "release_mortality": (Range(0, 1, fixable_ends=(0, 1)), 0),
+    "movement_odds": (_FROM_ZERO, lognormal(0.1, 1.5)),
+    "effort_catchability": (POSITIVE, None),
+    "effort_sd": (_FROM_ZERO, spread_prior(0.2)),
+}
+
+
+@dataclass
+class Setup:
+    """`tables` lacks those in `data.drop`. It records which keys of the spec were used."""
+
+    spec: Any
+    tables: Mapping[str, RecordTable]
+    draft: Draft
+    unknowns: Unknowns = field(default_factory=Unknowns)
+    _positions: dict[tuple[str, str | None, int | None], int] = field(default_factory=dict)
+    _used: dict[tuple[str, str], list[str]] = field(default_factory=dict)
+
+    def setting(self, section: str, name: str) -> Any:
+        self._used.setdefault((section, name), [])
+        return getattr(getattr(self.spec, section), name)
+
+    def parameter(
+        self,
+        name: str,
+        group: str | None = None,
+        year: int | None = None,
+        default: WrittenPrior | None = None,
+    ) -> Parameter:
+        """The spec may give one prior for all, or a table of priors by group or by year."""
+        written = self.setting("priors", name)
+        key: tuple[str, ...] = ("priors", name)
+        names = [str(own) for own in (group, year) if own is not None]
+        self._used["priors", name] += names
+        if _is_by_name(written) and names:
+            by_name = {clean_name(own): prior for own, prior in written.items()}
+            given = [own for own in names if own in by_name]
+            if len(given) > 1:
+                cause = f"both {given[0]} and {given[1]} give a prior for the same value"
+                raise self.refusal(key, cause, "Name groups or years, not both")
+            written, key = (by_name[given[0]], (*key, given[0])) if given else (None, key)
+        natural, usual = PARAMETERS[name]
+        chosen = usual if default is None else default
+        found = parameter(name, group, written, chosen, natural, self.draft.place(*key))
+        return replace(found, year=year)
+
+    def unknown(
+        self,
+        name: str,
+        group: str | None = None,
+        year: int | None = None,
+        *,
+        default: WrittenPrior | None = None,
+        guess: float | None = None,
+    ) -> int:
+        """A parameter's position. Parts that ask for the same one share it."""
+        if (name, group, year) not in self._positions:
+            found = self.parameter(name, group, year, default)
+            self._positions[name, group, year] = self.unknowns.add(found, guess)
+        return self._positions[name, group, year]
+
+    def refusal(self, key: Sequence[str], cause: str, fix: str) -> InputError:
+        return refusal(self.draft.place(*key), cause, fix)
+
+    def refuse_unused(
+        self, priors: Iterable[str], options: Iterable[str], dropped: Sequence[str]
+    ) -> None:
+        """With a table dropped, the keys that went with it may stay."""
+        for section, name in [*product(["priors"], priors), *product(["options"], options)]:
+            written = getattr(getattr(self.spec, section), name)
+            if written is None or (dropped and (section, name) not in self._used):
+                continue
+            if (section, name) not in self._used:
+                cause = "this key is unused with these tables and options"
+                raise self.refusal((section, name), cause, "Remove it")
+            known = list(dict.fromkeys([*self._used[section, name], *dropped]))
+            for own in written if _is_by_name(written) else ():
+                if clean_name(own) not in known:
+                    cause = f"'{own}' names nothing that this applies to, and has no dist beside it"
+                    fix = suggestion(own, [*known, "dist"])
+                    raise self.refusal((section, name, own), cause, fix)
+
+
+def keyed_rows(table: RecordTable, *keys: str, repeats: bool = False) -> pd.DataFrame:
+    """The rows in the order of the `keys` that the table has; a key that it lacks is None.
+
+    The index keeps each row's position in the table.
+    """
+    frame, present = table.frame(), [key for key in keys if key in table.columns]
+    for key in present:
+        if frame[key].dtype.kind == "f":
+            frame[key] = frame[key].astype(np.int64)
+            continue
+        table.refuse_where(frame[key] == "", key, "the cell is blank", "Fill it")
+        table.refuse_where(
+            frame[key].str.lower().isin([POOL, "total"]),
+            key,
+            "{value} looks like a total of other rows, which would be counted twice",
+            "Remove the row, or rename it",
+        )
+    if not repeats and not present and len(frame) > 1:
+        cause = "nothing tells this row from the one before"
+        raise refusal(table.place(1), cause, f"Add a column for the {' or '.join(keys)}")
+    if present and not repeats:
+        table.refuse_repeats(frame[present])
+    ordered = frame.sort_values(present, kind="stable") if present else frame
+    return ordered.assign(**{key: None for key in keys if key not in present})
+
+
+def refuse_excess(table: RecordTable, column: str, of: str) -> None:
+    table.refuse_where(
+        table.columns[column] > table.columns[of],
+        column,
+        f"{{value}} is more than the row's '{of}'",
+        "Correct the row, and check that no two columns are swapped",
+    )
+
+
+def refuse_blanks(table: RecordTable, *columns: str) -> None:
+    for name in columns:
+        if name in table.columns:
+            fix = "Fill it, or remove the column"
+            table.refuse_where(np.isnan(table.columns[name]), name, "the cell is blank", fix)
+
+
+def _is_by_name(written: Any) -> bool:
+    return isinstance(written, Mapping) and "dist" not in written
