@@ -47,3 +47,16 @@ def reference_data() -> Path:
 
 def verdict(name: str, value: float, target: str, is_met: bool) -> None:
     print(f"{name:<48}{value:>10,.2f}   target {target:<14}{'met' if is_met else 'MISSED'}")
+
+
+def time_sampling(fit):
+    """Repeat a fit's runs of the sampler, extensions included. The seed gives the same draws."""
+    from assessment.inference.density import Density, Target
+    from assessment.inference.sampling import run_chains
+
+    density = Density(fit.model.blueprint(), Target.POSTERIOR)
+    started = time.process_time()
+    for run in fit.runs:
+        settings = {"draws": run.draws, "tune": run.tune, "target_accept": run.target_accept}
+        run_chains(density, fit.model.spec.sampler.model_copy(update=settings), fit.seed, int)
+    return time.process_time() - started

@@ -1,13 +1,12 @@
 """The swordfish posterior by this package and by JAGS, in effective draws per CPU-second."""
 
-import shutil
 import statistics
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from measuring import ASSESS, SPECS, cost_of, reference_data, verdict
+import jags
+from measuring import ASSESS, SPECS, cost_of, reference_data, time_sampling, verdict
 
 QUANTITIES = ("msy", "u_msy", "b0")
 SEEDS = (1, 2, 3)
@@ -16,8 +15,7 @@ SPEC = SPECS / "jabba.toml"
 
 
 def main() -> None:
-    if not shutil.which("jags"):
-        sys.exit("JAGS is needed: apt-get install jags")
+    jags.require()
     stock = reference_data() / "atlantic_swordfish"
     tables = {f"data.{name}": stock / f"{name}.csv" for name in ("landings", "indices", "index_se")}
     with tempfile.TemporaryDirectory() as name:
@@ -88,19 +86,6 @@ def median_seconds(*command):
     return statistics.median(cost_of(*command).wall_seconds for _ in range(9))
 
 
-def time_sampling(fit):
-    """Repeat a fit's runs of the sampler, extensions included. The seed gives the same draws."""
-    from assessment.inference.density import Density, Target
-    from assessment.inference.sampling import run_chains
-
-    density = Density(fit.model.blueprint(), Target.POSTERIOR)
-    started = time.process_time()
-    for run in fit.runs:
-        settings = {"draws": run.draws, "tune": run.tune, "target_accept": run.target_accept}
-        run_chains(density, fit.model.spec.sampler.model_copy(update=settings), fit.seed, int)
-    return time.process_time() - started
-
-
 def worst_ess(draws):
     from arviz_stats.base import array_stats
 
@@ -113,68 +98,40 @@ def run_jags(model, folder):
     data, prior = model.data, {found.name: found.prior for found in model.parameters}
     year, index = data.observed
     unit, count = data.landings.mean(), len(data.index_names)
-    write_r_dump(
-        folder / "data.R",
-        years=len(data.years),
-        indices=count,
-        observations=len(year),
-        catch=data.landings / unit,
-        year=year + 1,
-        index=index + 1,
-        log_index=np.log(data.indices / np.nanmean(data.indices, axis=0))[year, index],
-        known_variance=data.index_se[year, index] ** 2 + model.spec.options.index_sd_floor**2,
-        b0_median=prior["b0"].a / unit,
-        b0_sd_log=prior["b0"].b,
-        r_median=prior["r"].a,
-        r_sd_log=prior["r"].b,
-        initial_sd_log=prior["initial_depletion"].b,
-        process_shape=prior["process_variance"].a,
-        process_scale=prior["process_variance"].b,
-        index_shape=prior["index_variance"].a,
-        index_scale=prior["index_variance"].b,
-    )
-    script = [
-        f'model in "{Path(__file__).with_name("production.jags").resolve()}"',
-        "data in data.R",
+    arrays = {
+        "years": len(data.years),
+        "indices": count,
+        "observations": len(year),
+        "catch": data.landings / unit,
+        "year": year + 1,
+        "index": index + 1,
+        "log_index": np.log(data.indices / np.nanmean(data.indices, axis=0))[year, index],
+        "known_variance": data.index_se[year, index] ** 2 + model.spec.options.index_sd_floor**2,
+        "b0_median": prior["b0"].a / unit,
+        "b0_sd_log": prior["b0"].b,
+        "r_median": prior["r"].a,
+        "r_sd_log": prior["r"].b,
+        "initial_sd_log": prior["initial_depletion"].b,
+        "process_shape": prior["process_variance"].a,
+        "process_scale": prior["process_variance"].b,
+        "index_shape": prior["index_variance"].a,
+        "index_scale": prior["index_variance"].b,
+    }
+    starts = [
+        {
+            "b0": 10 + 3 * chain,
+            "r": 0.7 - 0.1 * chain,
+            "catchability": [0.1] * count,
+            "depletion": [0.7] * len(data.years),
+            "index_precision": [50] * count,
+            "process_precision": 300,
+        }
+        for chain in range(1, JAGS_CHAINS + 1)
     ]
-    script.append(f"compile, nchains({JAGS_CHAINS})")
-    for chain in range(1, JAGS_CHAINS + 1):
-        start = folder / f"start{chain}.R"
-        write_r_dump(
-            start,
-            b0=10 + 3 * chain,
-            r=0.7 - 0.1 * chain,
-            catchability=[0.1] * count,
-            depletion=[0.7] * len(data.years),
-            index_precision=[50] * count,
-            process_precision=300,
-            **{".RNG.seed": chain},
-        )
-        start.write_text(start.read_text() + '".RNG.name" <- "base::Mersenne-Twister"\n')
-        script.append(f"parameters in {start.name}, chain({chain})")
-    script += ["initialize", f"update {JAGS_BURN_IN}"]
-    script += [f"monitor {name}, thin({JAGS_THIN})" for name in QUANTITIES]
-    (folder / "script").write_text("\n".join([*script, f"update {JAGS_DRAWS}", "coda *", "exit\n"]))
-    seconds = cost_of("jags", "script", folder=folder).cpu_seconds
-
-    chains = np.array(
-        [np.loadtxt(folder / f"CODAchain{chain + 1}.txt")[:, 1] for chain in range(JAGS_CHAINS)]
+    draws, seconds = jags.sample(
+        "production.jags", folder, arrays, starts, QUANTITIES, JAGS_BURN_IN, JAGS_DRAWS, JAGS_THIN
     )
-    draws = {}
-    for line in (folder / "CODAindex.txt").read_text().splitlines():
-        name, first, last = line.split()
-        draws[name] = chains[:, int(first) - 1 : int(last)] * (1 if name == "u_msy" else unit)
-    return draws, seconds
-
-
-def write_r_dump(path, **arrays):
-    import numpy as np
-
-    lines = (
-        f'"{name}" <- c({", ".join(map(str, np.atleast_1d(values)))})\n'
-        for name, values in arrays.items()
-    )
-    path.write_text("".join(lines))
+    return {name: own * (1 if name == "u_msy" else unit) for name, own in draws.items()}, seconds
 
 
 if __name__ == "__main__":

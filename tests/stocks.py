@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import assessment
+
 ROOT = Path(__file__).parents[1]
 SABLEFISH = ROOT / "fits" / "sablefish.toml"
 SABLEFISH_AGE = ROOT / "fits" / "sablefish_age.toml"
@@ -18,6 +20,10 @@ SABLEFISH_SETTINGS = {
         "u_msy": {"dist": "normal", "mean": 0.08, "sd": 0.04},
     },
 }
+
+
+def example(name, changes=None):
+    return assessment.read_model(ROOT / "fits" / f"{name}.toml", changes)
 
 
 def sablefish_tables():

@@ -52,7 +52,7 @@ def test_every_axis_has_its_unit(sablefish, sablefish_advice):
 def assert_every_axis_has_its_unit(figures):
     for name, found in figures.items():
         assert isinstance(found, Figure)
-        for axes in found.axes:
+        for axes in (own for own in found.axes if own.get_label() != "<colorbar>"):
             for label in (axes.get_xlabel(), axes.get_ylabel()):
                 assert label == "Year" or re.search(r"\(.+\)$", label), (name, label)
 

@@ -27,7 +27,7 @@ _PREDICTIONS = 1000
 
 def parts(model: Model) -> list[Part]:
     evidence = _evidence(model)
-    return [part for part in evidence.parts if len(part.rows)] if evidence else []
+    return [part for part in evidence.parts if len(part.rows) > 1] if evidence else []
 
 
 def estimates(fit: Fit, advice: Advice | None) -> dict[str, Figure | None]:
@@ -43,6 +43,8 @@ def quantity_figure(fit: Fit, name: str) -> Figure | None:
     """A panel for each group by year or, with no years, one panel of the groups."""
     rows = fit.estimates.query("quantity == @name").fillna({"group": POOL})
     if rows.empty or (rows["sd"] < 1e-12).all():
+        return None
+    if len(rows) == 1 and name not in fit.model.headline(fit.mode):  # the tables say it all
         return None
     textbook = fit.classical.query("quantity == @name").drop_duplicates(["group", "year"])
     by_year = rows["year"].notna().any()

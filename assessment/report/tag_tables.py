@@ -126,8 +126,8 @@ def _words(quantity: str) -> str:
 
 def _label(row: Any, fit: Fit) -> str:
     within = [str(part) for part in (row.group, row.year) if not pd.isna(part) and part != POOL]
-    if row.quantity == "reporting_rate" and row.group == POOL and not within:
-        within = ["pooled"]
+    if row.quantity == "total_mortality" and pd.isna(row.year):
+        within.append("over the years")
     unit = unit_of(row.quantity, fit)
     return ", ".join([_words(row.quantity), *within]) + (f" ({unit})" if unit else "")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from assessment.arrays import Floats
+from assessment.arrays import LISTED_AS, Floats
 from assessment.errors import refusal
 from assessment.inputs.priors import lognormal
 from assessment.inputs.records import Layout, RecordTable
@@ -119,6 +119,8 @@ class Mortality:
             "total_mortality": by_year(total, areas, "region"),
             "exploitation_rate": by_year(taken, areas, "region"),
         }
+        overall = labelled(total.mean(axis=-2), [(area, None) for area in areas], "region")
+        found["mean_total_mortality"] = overall.assign_attrs({LISTED_AS: "total_mortality"})
         if is_released.any():
             groups = [fleets[at] for at in np.flatnonzero(is_released)]
             found["release_rate"] = by_year(

@@ -130,7 +130,7 @@ class Part(ABC):
         frame = self.table.frame()
         for name, values in columns.items():
             frame.loc[self.rows.index, name] = np.asarray(values, dtype=float)
-        return frame.convert_dtypes(convert_string=False)
+        return frame.convert_dtypes()
 
 
 def span(years: Any) -> str:

@@ -174,7 +174,7 @@ class Stations(Part):
         drawn = counts.draw(found, first, self.dispersion(draw.values), draw.rng)
         frame = self.table.frame()
         frame.loc[stations.index, "survey_tags"] = drawn
-        return frame.convert_dtypes(convert_string=False)
+        return frame.convert_dtypes()
 
 
 def _pools(cells: pd.DataFrame) -> Iterator[tuple[str, int | None, pd.DataFrame]]:

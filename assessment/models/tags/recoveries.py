@@ -92,7 +92,7 @@ class Recoveries(Part):
             yield f"Tags come back through: {names}."
         absent = (rows["row"] < 0).sum()
         if absent:
-            yield f"{self.source} has no row for {absent:,} of {len(rows):,} cells, read as 0."
+            yield f"{self.source} lacks {absent:,} of {len(rows):,} cells, read as 0."
 
     def simulated(self, draw: Draw) -> pd.DataFrame:
         release = self.data.releases.iloc[self.rows["release"]].reset_index(drop=True)
@@ -122,7 +122,7 @@ class Recoveries(Part):
         found = self.rows["count"].sum()
         advice = (
             "No tag came back, so the data give only an upper bound on fishing mortality times "
-            "reporting, and so a lower bound on the stock. The rest of the posterior is the prior's."
+            "reporting, and so a lower bound on the stock. The rest is the prior's."
         )
         yield Check.warning_if(not found, "no_recaptures", self.key, found, 0, advice)
 

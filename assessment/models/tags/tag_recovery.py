@@ -32,7 +32,7 @@ class TagRecovery(TagModel):
         "recoveries": RECOVERIES_LAYOUT,
         "effort": EFFORT_LAYOUT,
     }
-    unmonitored = ("exploitation_rate",)
+    unmonitored = ("exploitation_rate", "mean_total_mortality")
     summary = "Tag recovery model, with instantaneous rates of fishing and natural mortality."
 
     spec: RecoverySpec
