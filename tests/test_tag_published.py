@@ -178,11 +178,11 @@ def test_the_report(name, request, opened):
 
 
 def test_a_posterior_as_a_prior(alaska, tmp_path):
-    assessment.save_fit(alaska, tmp_path / "alaska" / "fit.nc")
+    assessment.save_fit(alaska, tmp_path / "first" / "fit.nc")
     (tmp_path / "returns.csv").write_text("released,recovered,landings\n1000,50,900\n")
     (tmp_path / "spec.toml").write_text(
         'model = "tag_biomass"\ndata.returns = "returns.csv"\n'
-        'priors.reporting_rate = { dist = "posterior", fit = "alaska", group = "EG", year = 1998 }\n'
+        'priors.reporting_rate = { dist = "posterior", fit = "first", group = "EG", year = 1998 }\n'
     )
     fit = assessment.fit(assessment.read_model(tmp_path / "spec.toml"))
     source = alaska.posterior["reporting_rate"].sel(area="EG", year=1998).to_numpy().ravel()
@@ -198,7 +198,7 @@ def test_a_posterior_as_a_prior(alaska, tmp_path):
         with pytest.raises(assessment.InputError, match=message):
             assessment.read_model(tmp_path / "spec.toml", {"priors.reporting_rate": change})
     assessment.save_fit(fit, tmp_path / "fit.nc")
-    (tmp_path / "alaska" / "fit.nc").unlink()
+    (tmp_path / "first" / "fit.nc").unlink()
     written = assessment.load_fit(tmp_path / "fit.nc").model.spec.priors.reporting_rate
     assert "reporting_rate[EG, 1998] in 'Tag reporting in the Alaska" in written["source"]
 
