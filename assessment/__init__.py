@@ -18,7 +18,13 @@ if TYPE_CHECKING:
         production_model,
         read_model,
     )
+    from assessment.report.comparison_page import write_comparison
     from assessment.report.page import figures, write_report
+    from assessment.studies.comparison import compare
+    from assessment.studies.retrospective import retrospective
+    from assessment.studies.selftest import selftest
+    from assessment.studies.sensitivity import sensitivity
+    from assessment.studies.study import Study
 
 __all__ = [
     "Advice",
@@ -26,7 +32,9 @@ __all__ = [
     "InputError",
     "Model",
     "Simulation",
+    "Study",
     "catch_at_age_model",
+    "compare",
     "decide",
     "figures",
     "fit",
@@ -35,8 +43,12 @@ __all__ = [
     "per_recruit",
     "production_model",
     "read_model",
+    "retrospective",
     "save_fit",
+    "selftest",
+    "sensitivity",
     "simulate",
+    "write_comparison",
     "write_report",
 ]
 
@@ -52,6 +64,12 @@ _HOMES = {
     "models.base": ("Model",),
     "models.loading": ("catch_at_age_model", "make_model", "production_model", "read_model"),
     "report.page": ("figures", "write_report"),
+    "report.comparison_page": ("write_comparison",),
+    "studies.comparison": ("compare",),
+    "studies.retrospective": ("retrospective",),
+    "studies.selftest": ("selftest",),
+    "studies.sensitivity": ("sensitivity",),
+    "studies.study": ("Study",),
 }
 
 

@@ -1,3 +1,4 @@
 from assessment.cli import main
 
-main()
+if __name__ == "__main__":  # a study's workers import this module too
+    main()

@@ -4,18 +4,20 @@ import gc
 import io
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from assessment.errors import InputError
+from assessment.errors import InputError, refusal
 from assessment.workspace import EXAMPLES, init_workspace
 
 if TYPE_CHECKING:
     from assessment.advice.decide import Advice
     from assessment.inference.result import Fit
+    from assessment.studies.runner import Runner
+    from assessment.studies.study import Study
     from assessment.workflow import Job
 
 REFUSED, NOT_CONVERGED = 2, 3
@@ -44,6 +46,15 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A dotted key and a TOML value. Repeatable."),
 ]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", min=1, help="Local processes for a study. Default: one for each core."
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run a study on instead.")
+]
 
 
 @app.command()
@@ -62,8 +73,10 @@ def init(
 def check(spec: Spec, seed: Seed = None, changes: Changes = None) -> None:
     """Read the spec and tables, and say what was understood."""
     from assessment.report.terminal import model_lines
+    from assessment.studies.plans import plans
 
-    _print(model_lines(_job(spec, changes, seed, None).model))
+    job = _job(spec, changes, seed, None)
+    _print(model_lines(job.model, [plan.describe() for plan in plans(job.model, job.seed)]))
 
 
 @app.command()
@@ -95,15 +108,102 @@ def report(spec: Spec, out: Out = None, seed: Seed = None, changes: Changes = No
     """Write one self-contained page, and its figures."""
     job = _job(spec, changes, seed, out)
     result = job.current_fit(needs_posterior=False)
-    _finish(job, result, job.report(result))
+    _finish(job, result, job.report(result), list(job.studies().values()))
 
 
 @app.command()
-def run(spec: Spec, out: Out = None, seed: Seed = None, changes: Changes = None) -> None:
-    """Fit, decide and report."""
+def sensitivity(
+    spec: Spec,
+    out: Out = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Refit under each case, and power-scale the priors and data."""
     job = _job(spec, changes, seed, out)
-    result = job.current_fit(needs_posterior=True)
-    _finish(job, result, job.report(result))
+    result, studies = _studies(job, ["sensitivity"], workers, scheduler)
+    _finish(job, result, studies=studies, in_full=False)
+
+
+@app.command()
+def retro(
+    spec: Spec,
+    out: Out = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Refit without the latest years, and hindcast the indices."""
+    job = _job(spec, changes, seed, out)
+    result, studies = _studies(job, ["retrospective"], workers, scheduler)
+    _finish(job, result, studies=studies, in_full=False)
+
+
+@app.command()
+def selftest(
+    spec: Spec,
+    out: Out = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Simulate from the fit or the priors, refit, and score."""
+    job = _job(spec, changes, seed, out)
+    result, studies = _studies(job, ["selftest"], workers, scheduler)
+    _finish(job, result, studies=studies, in_full=False)
+
+
+@app.command()
+def run(
+    spec: Spec,
+    out: Out = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit, decide, run the spec's studies and report."""
+    job = _job(spec, changes, seed, out)
+    result, _ = _studies(job, None, workers, scheduler)
+    _finish(job, result, job.report(result), list(job.studies().values()))
+
+
+@app.command()
+def compare(
+    results: Annotated[
+        list[Path], typer.Argument(metavar="RESULT...", help="Results folders, or saved fits.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the comparison.")] = Path(
+        "comparison"
+    ),
+    weights: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT", help="Of the ensemble: equal (the default), stacking, or 2,1,1."
+        ),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Set fits side by side, and say what changed from the first to the second."""
+    from assessment.comparing import compare_results
+    from assessment.report.comparison_page import findings, units_of
+    from assessment.report.study_terminal import comparison_lines
+
+    with _runner(out, workers, scheduler) as runner:
+        study, written = compare_results(results, out, weights, runner)
+    _print(
+        [
+            *comparison_lines(study, list(findings(study)), units_of(study)),
+            "",
+            *_written(out, written),
+        ]
+    )
+    if not study.passed:
+        raise typer.Exit(NOT_CONVERGED)
 
 
 def main() -> None:
@@ -128,23 +228,69 @@ def _job(spec: Path, changes: list[str] | None, seed: int | None, out: Path | No
     return Job.open(spec, parse_settings(changes or ()), seed, out)
 
 
-def _finish(job: "Job", result: "Fit", advice: "Advice | None" = None) -> None:
+def _runner(folder: Path, workers: int | None, scheduler: str | None) -> "Runner":
+    from assessment.studies.runner import Runner, usable_cores
+    from assessment.workflow import CHECKPOINTS
+
+    if workers and scheduler:
+        raise refusal("--workers", "a scheduler has its own workers", "Give one of the two options")
+    return Runner(workers or usable_cores(), scheduler, None, folder / CHECKPOINTS, progress=True)
+
+
+def _studies(
+    job: "Job", kinds: list[str] | None, workers: int | None, scheduler: str | None
+) -> tuple["Fit", list["Study"]]:
+    """Every case is checked, and the scheduler reached, before the first fit."""
+    from assessment.studies.plans import plans
+
+    planned, studies = plans(job.model, job.seed, kinds), []
+    with _runner(job.folder, workers, scheduler) as runner:
+        needs_posterior = kinds is None or any(plan.needs_posterior for plan in planned)
+        result = job.current_fit(needs_posterior=needs_posterior, or_mode=True)
+        for plan in planned:
+            studies.append(plan.run(result, runner))
+            job.save_study(result, studies[-1])
+    return result, studies
+
+
+def _finish(
+    job: "Job",
+    result: "Fit",
+    advice: "Advice | None" = None,
+    studies: Sequence["Study"] = (),
+    *,
+    in_full: bool = True,
+) -> None:
     from assessment.report.terminal import result_lines
     from assessment.storage import SUPERSEDED
-    from assessment.workflow import REPORT_FILE
 
-    lines = [*result_lines(result, advice), ""]
+    lines = (
+        result_lines(result, advice)
+        if in_full or not result.converged
+        else ["", job.model.spec.title]
+    )
+    if studies:
+        from assessment.report.study_terminal import study_lines
+
+        lines += [line for study in studies for line in study_lines(study)]
+    lines.append("")
     if job.reused_fit:
         lines.append("The saved fit was used, as its spec, data and seed are unchanged.")
     if job.superseded:
         lines.append(f"The earlier fit and its results were moved to {job.folder / SUPERSEDED}.")
-    names = dict.fromkeys(name.partition("/")[0] for name in job.written)
-    lines.append(f"Written to {job.folder}: {', '.join(names)}")
-    if REPORT_FILE in job.written:
-        lines.append(f"Report: {job.folder / REPORT_FILE}")
-    _print(lines)
-    if not result.converged:
+    _print([*lines, *_written(job.folder, job.written)])
+    if not (result.converged and all(study.passed for study in studies)):
         raise typer.Exit(NOT_CONVERGED)
+
+
+def _written(folder: Path, files: list[str]) -> list[str]:
+    from assessment.workflow import REPORT_FILE
+
+    names = dict.fromkeys(name.partition("/")[0] for name in files)
+    return [
+        f"Written to {folder}: {', '.join(names)}",
+        *[f"Report: {folder / REPORT_FILE}"] * (REPORT_FILE in files),
+    ]
 
 
 def _print(lines: Iterable[str]) -> None:

@@ -6,12 +6,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from assessment.errors import InputError
+import pandas as pd
+
+from assessment.errors import InputError, refusal
 from assessment.inference.result import DEFAULT_SEED, Fit
 from assessment.inference.saving import fingerprint, fit_bytes, load_fit, stored_spec, with_changes
+from assessment.inputs.spec_files import STUDY_SECTIONS
 from assessment.models.base import Model
 from assessment.models.loading import read_model
 from assessment.storage import csv_bytes, require_writable, write_files
+from assessment.studies.study import Study, study_from, to_bytes
 
 if TYPE_CHECKING:
     from assessment.advice.decide import Advice
@@ -29,7 +33,17 @@ _RESULT_FILES = (
     "quota_by_survey.csv",
     REPORT_FILE,
     "figures/*.png",
+    "studies/*.json",
 )
+_STUDY_TABLES = {
+    "sensitivity": (
+        *("sensitivity", "cases", "case_risks", "grid", "power_scaling", "profiles"),
+        *("prior_predictive", "prior_predictive_data", "prior_draws"),
+    ),
+    "retrospective": ("retrospective", "peels", "mohn_rho", "hindcast"),
+    "selftest": ("selftest", "selftest_replicates"),
+}
+CHECKPOINTS = "checkpoints"
 
 
 @dataclass
@@ -68,8 +82,8 @@ class Job:
             stored = self._stored()
         return self._save(self._new_fit(mode_only), stored)
 
-    def current_fit(self, *, needs_posterior: bool) -> Fit:
-        """A saved fit if it still serves, and otherwise a new one."""
+    def current_fit(self, *, needs_posterior: bool, or_mode: bool = False) -> Fit:
+        """A saved fit if it still serves, and otherwise a new one: with `or_mode`, of the mode."""
         require_writable(self.folder)
         stored = self._stored()
         for saved in (self.given_fit, stored):
@@ -80,7 +94,7 @@ class Job:
                     (self.folder / name).exists() for name in ("estimates.csv", "checks.csv")
                 )
                 return fit if is_in_place else self._save(fit, stored)
-        return self._save(self._new_fit(mode_only=False), stored)
+        return self._save(self._new_fit(mode_only=or_mode and not needs_posterior), stored)
 
     def decide(self, fit: Fit) -> "Advice":
         from assessment.advice.decide import decide
@@ -98,10 +112,38 @@ class Job:
         from assessment.report.page import report_files
 
         advice = self.decide(fit) if fit.posterior is not None and fit.model.gives_advice else None
-        page, pictures = report_files(fit, advice, progress=self.progress)
+        page, pictures = report_files(
+            fit, advice, list(self.studies().values()), progress=self.progress
+        )
         files = {f"figures/{name}.png": picture for name, picture in pictures.items()}
         self._write(files | {REPORT_FILE: page})
         return advice
+
+    def save_study(self, fit: Fit, study: Study) -> None:
+        """With its rows of checks.csv. An earlier study's tables that it lacks are moved aside."""
+        files = {f"{name}.csv": csv_bytes(table) for name, table in study.tables.items()}
+        files[f"studies/{study.kind}.json"] = to_bytes(study)
+        files["checks.csv"] = _checks(fit, self.studies(besides=study.kind) | {study.kind: study})
+        earlier = (f"{name}.csv" for name in _STUDY_TABLES[study.kind])
+        stale = [name for name in earlier if name not in files and (self.folder / name).exists()]
+        write_files(self.folder, files, supersede=stale)
+        self.written += files
+
+    def studies(self, besides: str = "") -> dict[str, Study]:
+        """Those that have been run on the folder's fit."""
+        found = {}
+        for kind in STUDY_SECTIONS:
+            path = self.folder / "studies" / f"{kind}.json"
+            try:
+                if kind != besides and path.exists():
+                    found[kind] = study_from(path.read_bytes(), path)
+            except InputError:
+                raise
+            except (OSError, ValueError, KeyError, TypeError) as error:
+                raise refusal(
+                    path, "this study is damaged", "Delete it, or run it again"
+                ) from error
+        return found
 
     def _new_fit(self, mode_only: bool) -> Fit:
         from assessment.inference.fitting import fit
@@ -125,14 +167,18 @@ class Job:
 
     def _save(self, fit: Fit, stored: Fit | None) -> Fit:
         """Write the fit, and move aside the results of a different one."""
-        stale = []
-        if not self._is_same(fit, stored):
-            found = (path for pattern in _RESULT_FILES for path in self.folder.glob(pattern))
+        stale, is_same = [], self._is_same(fit, stored)
+        if not is_same:
+            patterns = (
+                *_RESULT_FILES,
+                *(f"{name}.csv" for own in _STUDY_TABLES.values() for name in own),
+            )
+            found = (path for pattern in patterns for path in self.folder.glob(pattern))
             stale = [path.relative_to(self.folder).as_posix() for path in found if path.is_file()]
         files = {
             FIT_FILE: fit_bytes(fit),
             "estimates.csv": csv_bytes(fit.estimates),
-            "checks.csv": csv_bytes(fit.checks),
+            "checks.csv": _checks(fit, self.studies() if is_same else {}),
         }
         extras = {"classical.csv": fit.classical, "differences.csv": fit.differences}
         self._write(
@@ -144,3 +190,10 @@ class Job:
         write_files(self.folder, files, supersede=stale or ())
         self.written += files
         self.superseded += stale or ()
+
+
+def _checks(fit: Fit, studies: Mapping[str, Study]) -> bytes:
+    of_studies = (
+        row for kind in STUDY_SECTIONS if kind in studies for row in studies[kind].check_rows
+    )
+    return csv_bytes(pd.DataFrame([*fit.check_rows, *of_studies]))

@@ -46,6 +46,14 @@ def workspace(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def no_studies(workspace):
+    """That workspace, with the studies cut from its spec."""
+    spec = workspace / "fits" / "sablefish.toml"
+    spec.write_text(spec.read_text().partition("[sensitivity")[0])
+    return workspace
+
+
+@pytest.fixture
 def assess(monkeypatch, capsys):
     """Run the command in this process."""
 
@@ -76,8 +84,8 @@ def opened(browser, tmp_path):
     page.on("console", lambda message: complaints.append(message.text))
     path = tmp_path / "report.html"
 
-    def open_report(fit, advice=None):
-        assessment.write_report(fit, path, advice)
+    def open_report(fit, advice=None, studies=()):
+        assessment.write_report(fit, path, advice, studies)
         page.goto(path.as_uri())
         return page
 

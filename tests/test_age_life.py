@@ -177,3 +177,39 @@ def test_the_report_has_every_figure_with_its_units(fit, advice, opened):
 def test_a_mode_alone_has_its_figures(fit):
     at_mode = replace(fit, tree=fit.tree.filter(lambda node: node.name in (None, "mode")), runs=())
     assert len(assessment.figures(at_mode)) == 12
+
+
+def test_sensitivity_and_a_retrospective(fit, advice):
+    cases = {
+        "no_cpue": {"data.drop": ["longline"]},
+        "steep": {"priors.steepness.mean": 0.85},
+    }
+    settings = {
+        "cases": cases,
+        "estimate": "mode",
+        "prior_draws": 30,
+        "profiles": {"natural_mortality": [0.12, 0.18, 0.27]},
+    }
+    study = assessment.sensitivity(fit, settings)
+    steepness = (
+        study.tables["sensitivity"].query("quantity == 'steepness'").set_index("case")["mode"]
+    )
+    assert study.passed and steepness["steep"] > steepness["base"]
+    sources = set(study.tables["power_scaling"].query("kind == 'data'")["component"])
+    assert {"survey", "age_composition: survey", "releases: trawl"} <= sources
+    total = study.tables["profiles"].query("component == 'total'").set_index("value")["change"]
+    assert total.idxmin() == 0.18  # the truth
+
+    peels = assessment.retrospective(fit, {"peels": 2, "estimate": "mode"})
+    hindcast = peels.tables["hindcast"]
+    assert (
+        peels.passed
+        and peels.tables["mohn_rho"].query("quantity == 'biomass'")["relative_error"].abs().max()
+        < 0.2
+    )
+    assert (
+        len(hindcast) > 2 and np.log(hindcast["predicted"] / hindcast["observed"]).abs().max() < 0.6
+    )
+    assert {"tornado", "profiles", "hindcast"} <= set(
+        assessment.figures(fit, advice, [study, peels])
+    )

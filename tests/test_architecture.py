@@ -7,8 +7,9 @@ import assessment
 # A module may import from its own layer and from those after it.
 LAYERS = [
     {"__init__", "__main__", "cli"},
-    {"workflow", "workspace"},
+    {"workflow", "workspace", "comparing"},
     {"report"},
+    {"studies"},
     {"advice"},
     {"inference"},
     {"models"},

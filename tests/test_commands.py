@@ -21,7 +21,7 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
-def test_run_writes_every_result_with_the_promised_columns(workspace, assess):
+def test_run_writes_every_result_with_the_promised_columns(no_studies, assess):
     result = assess("run", SPEC)
     assert result.status == 0
     assert "quota of 2,240 t for 2011" in result.out
@@ -70,7 +70,7 @@ def test_advice_from_an_earlier_fit_is_moved_aside(workspace, assess):
     assert (RESULTS / "superseded/1/fit.nc").exists()
 
 
-def test_a_saved_fit_reports_again_without_the_original_files(workspace, assess):
+def test_a_saved_fit_reports_again_without_the_original_files(no_studies, assess):
     assess("run", SPEC, "--seed", "7", "--out", "first")
     for folder in ("data", "priors", "fits"):
         shutil.rmtree(folder)
@@ -87,7 +87,7 @@ def test_a_saved_fit_reports_again_without_the_original_files(workspace, assess)
         assert Path("second", name).read_bytes() == Path("first", name).read_bytes(), name
 
 
-def test_a_failed_check_exits_3_and_heads_the_report(workspace, assess):
+def test_a_failed_check_exits_3_and_heads_the_report(no_studies, assess):
     result = assess("run", SPEC, "--set", "sampler={ draws = 12, extensions = 0 }")
     assert result.status == 3
     assert "NOT CONVERGED" in result.out

@@ -80,6 +80,29 @@ def ratios(*rows, **others):
         (marks((100, 100, 5), (100, 100, 6)), "row 1: nothing tells this row"),
         (marks((0, 100, 0)), "nothing was marked"),
         (marks(("Total", 100, 100, 5), header=f"stratum {MARKS}"), "counted twice"),
+        (
+            ("mark_recapture", GOOD_MARKS | {"removals": table("period catch", (1, 50), (2, 30))}),
+            "do not say when",
+        ),
+        (
+            (
+                "mark_recapture",
+                GOOD_MARKS | {"lengths": table("year length marked recaptured", (1950, 50, 9, 1))},
+            ),
+            "no other table has 1950",
+        ),
+        (
+            (
+                "mark_recapture",
+                {
+                    "samples": table(f"{MARKS} mean_weight", (100, 100, 10, 0.002)),
+                    "returns": table(
+                        "released recovered landings reporting_rate", (90, 9, 15, 0.5)
+                    ),
+                },
+            ),
+            "weigh 2, and 15 were caught",
+        ),
         (("mark_recapture", {}), "no table to fit"),
         (("mark_recapture", {"removals": table("period catch", (1, 50))}), "single period"),
         (ratios((2001, "a", 5, 100, 9, 8)), "9 is more than the row's 'survey_fish'"),

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 from tagging import expected_counts, row_of, samples_model, table
 
 import assessment
@@ -240,3 +240,51 @@ def test_returns_depend_on_neither_the_unit_nor_the_order_of_rows(unit, order):
         for own in (rows, changed)
     )
     np.testing.assert_allclose(second["estimate"], unit * first["estimate"])
+
+
+@pytest.mark.parametrize(
+    ("key", "rows"),
+    [
+        ("double_marks", table("area seen returned", ("a", 50, 40), ("b", 50, 0))),
+        (
+            "tag_returns",
+            table(
+                "area fishery_tags fishery_fish survey_tags survey_fish",
+                ("a", 800, 1e5, 10, 1000),
+                ("b", 0, 1e5, 10, 1000),
+            ),
+        ),
+    ],
+)
+def test_an_area_that_reports_nothing_lowers_the_pool(key, rows):
+    model = assessment.make_model("reporting_rate", {key: rows}, priors={"reporting_area_sd": 1})
+    logits = special.logit([0.8, 1e-6])
+    drawn = {unknowns.FREE: special.expit([logits.mean()]), unknowns.NOISE: logits}
+    rates = model.quantities({name: own[None, None] for name, own in drawn.items()})[
+        "reporting_rate"
+    ]
+    np.testing.assert_allclose(rates.to_numpy().ravel(), [0.8, 1e-6, 0.4], rtol=1e-3)
+
+
+def test_a_years_two_tag_types_are_one_textbook_estimate():
+    tables = {
+        "returns": table(
+            "released recovered landings tag_type", (1000, 30, 100, "old"), (3000, 50, 100, "new")
+        ),
+        "tag_types": table("released_old recovered_old released_new recovered_new", (9, 1, 9, 1)),
+    }
+    model = assessment.make_model(
+        "tag_biomass", tables, priors={"reporting_rate": 0.5, "tag_type_ratio": 0.6}
+    )
+    assert row_of(textbook(model), "biomass")["estimate"] == pytest.approx(
+        0.5 * (1000 + 0.6 * 3000) * 100 / 80
+    )
+
+
+def test_recoveries_that_skip_the_year_of_release_are_flagged():
+    tables = {
+        "releases": table("release_year released", (1, 900)),
+        "recoveries": table("release_year year recovered", (1, 2, 40), (1, 3, 25)),
+    }
+    model = assessment.make_model("tag_recovery", tables, priors={"reporting_rate": 0.5})
+    assert checks_at_truth(model)["first_year_absent", "recoveries"].status == "warn"

@@ -10,6 +10,7 @@ from test_report import assert_every_axis_has_its_unit
 
 import assessment
 from assessment.models.tags import census
+from assessment.report.numbers import figure
 
 
 @pytest.fixture(scope="module")
@@ -214,7 +215,17 @@ def test_no_recaptures_give_the_poisson_lower_bound(opened):
         textbook["lower"] == pytest.approx(bound) and textbook[["estimate", "upper"]].isna().all()
     )
     assert assessment.decide(fit).quota == pytest.approx(0.1 * bound, rel=0.1)
-    assert "only this lower bound" in opened(fit).inner_text("body")
+    text = opened(fit).inner_text("body")
+    assert (
+        "only this lower bound" in text
+        and figure(row_of(fit.estimates, "quota")["median"]) not in text
+    )
+    assert status_of(fit, "prior_conflict") == set()
+
+
+def test_with_everything_fixed_there_is_nothing_to_sample():
+    with pytest.raises(assessment.InputError, match="nothing to sample"):
+        assessment.fit(samples_model((500, 800, 9), priors={"abundance": 40_000}))
 
 
 def test_no_returns_give_a_lower_bound_on_biomass():

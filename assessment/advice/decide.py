@@ -46,8 +46,9 @@ def decide(fit: Fit, *, progress: bool = False) -> Advice:
         raise refusal("decide()", "this fit holds only the mode", "Fit without mode_only")
     quota = advised_quota(fit)
     if isinstance(model, AbundanceModel):
-        table = quota_table(model, posterior)
-        return Advice(model.advice_year, quota, table, pd.DataFrame(), pd.DataFrame(), {})
+        return Advice(
+            model.advice_year, quota, options_table(fit), pd.DataFrame(), pd.DataFrame(), {}
+        )
     model = stock_model(fit)
     with stage("Projecting", shown=progress):
         paths = dict(projections(model, posterior, fit.seed))
@@ -55,6 +56,15 @@ def decide(fit: Fit, *, progress: bool = False) -> Advice:
     by_survey = quota_by_survey(model, posterior, quota, fit.seed, progress=progress)
     biomass = {option: path.biomass for option, path in paths.items()}
     return Advice(model.advice_year, quota, table, kobe_matrix(table), by_survey, biomass)
+
+
+def options_table(fit: Fit) -> pd.DataFrame:
+    """The decision table alone, of a fit that has a posterior."""
+    posterior = draws_or_mode(fit)
+    if isinstance(fit.model, AbundanceModel):
+        return quota_table(fit.model, posterior)
+    model = stock_model(fit)
+    return decision_table(model, posterior, dict(projections(model, posterior, fit.seed)))
 
 
 def require_advice(model: Model) -> None:

@@ -41,13 +41,17 @@ def projections(
             yield option, _project(stock, rule, model.spec.decision.years + 1, rng)
 
 
+def candidate_catches(model: StockModel) -> tuple[float, ...]:
+    if model.spec.decision.catches is not None:
+        return model.spec.decision.catches
+    latest = model.data.landings[model.data.landings > 0][-1]
+    return tuple(share * latest for share in _DEFAULT_CATCHES)
+
+
 def catch_rules(model: StockModel, posterior: xr.Dataset) -> dict[str, CatchRule]:
     decision, rule = model.spec.decision, model.spec.rule
     b_msy, u_msy = flat(posterior["b_msy"]), flat(posterior["u_msy"])
-    catches = decision.catches
-    if catches is None:
-        latest = model.data.landings[model.data.landings > 0][-1]
-        catches = tuple(share * latest for share in _DEFAULT_CATCHES)
+    catches = candidate_catches(model)
 
     def constant_catch(catch: float) -> CatchRule:
         return lambda stock: np.full(len(b_msy), catch, dtype=float)

@@ -154,7 +154,7 @@ def conflict_checks(parameters: Iterable[Parameter], posterior: xr.Dataset) -> l
     """A warning for each posterior median far out in a tail of its prior."""
     rows = []
     for own in parameters:
-        if own.prior.is_fixed or not own.prior.is_proper:
+        if own.prior.is_fixed or not own.prior.is_proper or own.is_stand_in:
             continue
         median = float(np.median(parameter_draws(posterior, own)))
         low, high = own.prior.quantile([_FAR_TAIL, 1 - _FAR_TAIL])

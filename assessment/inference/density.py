@@ -3,6 +3,7 @@
 import ctypes
 import math
 import re
+import threading
 from enum import Enum
 
 import numpy as np
@@ -15,6 +16,7 @@ from assessment.progress import stage
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 _compiled: dict[str, Compiled] = {}
+_compiling = threading.Lock()  # a worker may run pieces in several threads
 
 
 class Target(Enum):
@@ -26,6 +28,11 @@ class Target(Enum):
 
 
 def compiled(blueprint: Blueprint, *, progress: bool = False) -> Compiled:
+    with _compiling:
+        return _compiled_once(blueprint, progress)
+
+
+def _compiled_once(blueprint: Blueprint, progress: bool) -> Compiled:
     key = machine_code.cache_key(blueprint)
     found = _compiled.get(key) or machine_code.read_cached(key)
     if found is None:

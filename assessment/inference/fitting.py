@@ -10,7 +10,7 @@ from assessment.arrays import Floats
 from assessment.errors import refusal
 from assessment.inference import checks
 from assessment.inference.density import Density, Target, compiled
-from assessment.inference.mode import find_mode
+from assessment.inference.mode import Mode, find_mode
 from assessment.inference.result import DEFAULT_SEED, Fit, Run, current_versions
 from assessment.inputs.spec import Sampler
 from assessment.models.base import SAMPLE_DIMS, Check, Model
@@ -37,6 +37,20 @@ def fit(
     A run that has not converged is repeated with more draws or smaller steps, up to
     `sampler.extensions` times. Nothing is raised if the last one fails too: see `Fit.converged`.
     """
+    return _fit(model, seed, mode_only, progress, in_study=False)
+
+
+def study_fit(model: Model, seed: int, mode_only: bool) -> Fit:
+    """The same draws and checks as `fit`, on one core and with no predictive groups."""
+    return _fit(model, seed, mode_only, False, in_study=True)
+
+
+def quantities_at(model: Model, mode: Mode) -> xr.Dataset:
+    """As one draw of one chain."""
+    return _quantities(model, mode.values, chains=1)
+
+
+def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: bool) -> Fit:
     if not isinstance(seed, Integral) or int(seed) not in _SEEDS:
         raise refusal("seed", f"{seed!r} is not allowed", f"Give a whole number, 0 to {_SEEDS[-1]}")
     seed = int(seed)
@@ -44,7 +58,7 @@ def fit(
     compiled(blueprint, progress=progress)
     with stage("Finding the mode", shown=progress):
         mode = find_mode(blueprint)
-    at_mode = _quantities(model, mode.values, chains=1)
+    at_mode = quantities_at(model, mode)
     groups = {"mode": at_mode.isel(chain=0, draw=0, drop=True)}
     rows = checks.mode_checks(mode)
     runs: list[Run] = []
@@ -52,8 +66,13 @@ def fit(
         rows += model.checks(at_mode)
     else:
         density, settings = Density(blueprint, Target.POSTERIOR), model.spec.sampler
+        if not density.size:
+            cause = "every parameter is fixed, so there is nothing to sample"
+            raise refusal(model.draft.place("priors"), cause, "Give one a prior, or use --mode")
         while True:
-            sample = _sample(model, density, mode.point, settings, seed, progress)
+            sample = _sample(
+                model, density, mode.point, settings, seed, progress, 1 if in_study else None
+            )
             runs.append(sample.run)
             if len(runs) > settings.extensions or not _is_worth_repeating(runs, settings):
                 break
@@ -64,14 +83,21 @@ def fit(
         if isinstance(model, StockModel):  # no other model can take its advice from the mode
             rows += checks.agreement_checks(model.headline(at_mode), model.headline(posterior))
         groups |= {"posterior": posterior, "sample_stats": sample.statistics}
-        for name, group in model.observations(posterior, np.random.default_rng(seed)).items():
-            groups[name] = _numbered(group)
+        if not in_study:
+            observations = model.observations(posterior, np.random.default_rng(seed))
+            groups |= {name: _numbered(group) for name, group in observations.items()}
     tree = xr.DataTree.from_dict(groups)
     return Fit(model, seed, tree, tuple(rows), tuple(runs), current_versions())
 
 
 def _sample(
-    model: Model, density: Density, mode: Floats, settings: Sampler, seed: int, progress: bool
+    model: Model,
+    density: Density,
+    mode: Floats,
+    settings: Sampler,
+    seed: int,
+    progress: bool,
+    cores: int | None,
 ) -> _Sample:
     from assessment.inference.sampling import run_chains  # nutpie is slow to import
 
@@ -80,7 +106,7 @@ def _sample(
     )
     total = settings.chains * (settings.tune + settings.draws)
     with stage(name, shown=progress, total=total) as advance:
-        chains = run_chains(density, settings, seed, advance, mode)
+        chains = run_chains(density, settings, seed, advance, mode, cores)
     values = density.values(chains.points.reshape(-1, density.size))
     posterior = _quantities(model, values, settings.chains)
     scalars = {str(name): found.to_numpy() for name, found in posterior.items() if found.ndim == 2}

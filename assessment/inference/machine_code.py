@@ -2,6 +2,8 @@
 
 Importing PyMC, rewriting the graph and linking it take several times as long as sampling, even
 when pytensor's own cache is warm. The finished object code loads in milliseconds instead.
+
+numba is imported where it is used, so that `assess check` can plan a study without it.
 """
 
 import base64
@@ -13,10 +15,6 @@ from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
 from typing import Any
-
-import llvmlite.binding as llvm
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 
 from assessment.caching import cache_folder, source_digest
 from assessment.errors import InputError
@@ -65,9 +63,9 @@ def write_cached(key: str, compiled: Compiled) -> None:
 
 def object_code(function: Any) -> str:
     """A numba C callback as text: its symbol, a space, and its object file."""
-    module = llvm.parse_assembly(function.inspect_llvm())
-    code = base64.b64encode(_target_machine().emit_object(module)).decode()
-    return f"{function.native_name} {code}"
+    # The object that numba has just made, as its own cache takes it. A second would take seconds.
+    _, _, (code, _) = function._library.serialize_using_object_code()
+    return f"{function.native_name} {base64.b64encode(code).decode()}"
 
 
 @dataclass(frozen=True)
@@ -78,6 +76,10 @@ class Loaded:
 
 @cache
 def load(code: str) -> Loaded:
+    import llvmlite.binding as llvm
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
+
     symbol, _, encoded = code.partition(" ")
     rtsys.initialize(cpu_target.target_context)  # registers numba's allocator with LLVM
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
@@ -87,6 +89,9 @@ def load(code: str) -> Loaded:
 
 
 def _target_machine() -> Any:
+    import llvmlite.binding as llvm
+    from numba.core.registry import cpu_target
+
     triple, processor, features = cpu_target.target_context.codegen().magic_tuple()
     target = llvm.Target.from_triple(triple)
     relocation = "static" if target.name.startswith("x86") else "default"  # as numba's own JIT
@@ -97,6 +102,8 @@ def _target_machine() -> Any:
 
 @cache
 def _platform() -> tuple[Any, ...]:
+    from numba.core.registry import cpu_target
+
     libraries = [version(name) for name in ("pymc", "pytensor", "numba", "llvmlite", "numpy")]
     return (sys.version, *libraries, cpu_target.target_context.codegen().magic_tuple())
 

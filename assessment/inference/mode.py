@@ -25,6 +25,7 @@ class Mode:
 
     point: Floats
     values: dict[str, Floats]
+    log_density: float
     gradient: float
     steepest: str
     at_edge: tuple[str, ...]
@@ -34,41 +35,54 @@ class Mode:
         return self.gradient <= GRADIENT_LIMIT
 
 
-def find_mode(blueprint: Blueprint) -> Mode:
-    """The joint mode, or the marginal one if the blueprint names states to integrate out."""
+def find_mode(
+    blueprint: Blueprint, *, held: tuple[int, float] | None = None, near: Floats | None = None
+) -> Mode:
+    """The joint mode, or the marginal one if the blueprint names states to integrate out.
+
+    `held` is a coordinate and the value that it keeps, and `near` a point to start from.
+    """
     density = Density(
         blueprint, Target.MARGINAL_MODE if blueprint.integrated else Target.JOINT_MODE
     )
-    names = np.array(density.labels())
-    if blueprint.integrated:
-        marginal = Marginal(density)
-        names = names[~marginal.is_state]
-        found, gradient = _maximise(marginal, len(names))
-        point = marginal.full_point(found)
-    else:
-        found, gradient = _maximise(density, len(names))
-        point = found
+    marginal = Marginal(density) if blueprint.integrated else None
+    is_parameter = ~marginal.is_state if marginal else np.ones(density.size, dtype=bool)
+    point, is_free = np.zeros(density.size) if near is None else near.copy(), is_parameter.copy()
+    if held:
+        point[held[0]], is_free[held[0]] = held[1], False
+
+    def objective(free: Floats) -> tuple[float, Floats]:
+        point[is_free] = free
+        value, gradient = (marginal or density)(point[is_parameter])
+        return value, gradient[is_free[is_parameter]]
+
+    names = np.array(density.labels())[is_free]
+    found, gradient = _maximise(objective, point[is_free])
+    point[is_free] = found
+    best = marginal.full_point(point[is_parameter]) if marginal else point
     return Mode(
-        point=point,
-        values=density.values(point[None]),
+        point=best,
+        values=density.values(best[None]),
+        log_density=objective(found)[0],
         gradient=float(gradient.max(initial=0)),
         steepest=str(names[gradient.argmax()]) if len(names) else "all",
         at_edge=tuple(dict.fromkeys(map(str, names[np.abs(found) > _EDGE]))),
     )
 
 
-def _maximise(objective: Objective, size: int) -> tuple[Floats, Floats]:
+def _maximise(objective: Objective, first: Floats) -> tuple[Floats, Floats]:
     """A maximum and the size of the gradient there; further starts are tried if one fails."""
 
     def negative(point: Floats) -> tuple[float, Floats]:
         value, gradient = objective(point)
         return -value, -gradient
 
+    size = len(first)
     if size == 0:
         return np.zeros(0), np.zeros(0)
     # Its own seed: the mode is not a random result.
     starts = np.random.default_rng(0).normal(0, 0.3, (_STARTS, size))
-    starts[0] = 0
+    starts[0] = first
     attempts = []
     for start in starts:
         with np.errstate(all="ignore"):  # line searches try points where the density is zero

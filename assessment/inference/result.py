@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 
 import numpy as np
@@ -53,6 +53,16 @@ class Fit:
     def posterior(self) -> xr.Dataset | None:
         """The draws; None for a fit of the mode alone."""
         return self.tree["posterior"].to_dataset() if "posterior" in self.tree else None
+
+    def mode_alone(self) -> "Fit":
+        """This fit without its posterior, and with only the checks of its mode."""
+        rows = tuple(
+            row for row in self.check_rows if row.check in ("mode_reached", "mode_at_edge")
+        )
+        tree = xr.DataTree.from_dict({"mode": self.mode})
+        return (
+            self if self.posterior is None else replace(self, tree=tree, check_rows=rows, runs=())
+        )
 
     @property
     def estimates(self) -> pd.DataFrame:

@@ -39,6 +39,7 @@ def run_chains(
     seed: int,
     on_progress: Callable[[int], None],
     mode: Floats | None = None,
+    cores: int | None = None,
 ) -> Chains:
     # Not blocking, because nutpie would answer Ctrl-C by returning the unfinished chains.
     running = nutpie.sample(
@@ -48,6 +49,7 @@ def run_chains(
         tune=settings.tune,
         target_accept=settings.target_accept,
         seed=seed,
+        cores=cores,
         adaptation="low_rank",
         progress_bar=False,
         progress_callback=lambda chains: on_progress(sum(c.finished_draws for c in chains)),

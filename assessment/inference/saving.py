@@ -14,7 +14,7 @@ import xarray as xr
 from assessment.errors import InputError, refusal
 from assessment.inference.result import Fit, Run
 from assessment.inputs.records import RecordTable
-from assessment.inputs.spec_files import Draft
+from assessment.inputs.spec_files import STUDY_SECTIONS, Draft
 from assessment.inputs.tables import stored_places
 from assessment.inputs.yearly import stored_table
 from assessment.models.base import AnyTable, Check, Model
@@ -27,7 +27,8 @@ _ADVICE_KEYS: Any = {
     "title": True,
     "units": True,
     "decision": True,
-    "rule": {"estimate", "surveys"},
+    **dict.fromkeys(STUDY_SECTIONS, True),
+    "rule": {"estimate", "surveys", "quantile"},
 }
 
 
@@ -83,8 +84,13 @@ def fit_bytes(fit: Fit) -> bytes:
 
 
 def stored_spec(model: Model) -> dict[str, Any]:
-    """The spec with its layers merged and its settings' defaults written out."""
-    return model.spec.model_dump(mode="json", exclude_none=True)
+    """The spec with its layers merged and its settings' defaults written out, less its studies."""
+    return model.spec.model_dump(mode="json", exclude_none=True, exclude=set(STUDY_SECTIONS))
+
+
+def rebuilt(spec: Mapping[str, Any], tables: Mapping[str, AnyTable], name: str) -> Model:
+    """The model of a stored spec. It reads no file."""
+    return from_draft(_draft(spec, tables, name))
 
 
 def with_changes(model: Model, changes: Mapping[str, Any], name: str) -> Model:
@@ -94,7 +100,19 @@ def with_changes(model: Model, changes: Mapping[str, Any], name: str) -> Model:
 
 def fingerprint(model: Model) -> str:
     """The same for two models exactly when one's fit serves the other."""
-    spec = model.spec.model_dump(mode="json", exclude=_ADVICE_KEYS)
+    return _digest(model, model.spec.model_dump(mode="json", exclude=_ADVICE_KEYS))
+
+
+def content_of(model: Model) -> str:
+    """The same for two models exactly when their fits and their advice are.
+
+    Keys at their defaults are left out, so that a release which adds a key does not change it.
+    """
+    unused = {"title", "units", *STUDY_SECTIONS}
+    return _digest(model, model.spec.model_dump(mode="json", exclude=unused, exclude_defaults=True))
+
+
+def _digest(model: Model, spec: dict[str, Any]) -> str:
     for key, table in model.tables.items():
         spec["data"][key] = {
             str(name): own.to_numpy().tolist() for name, own in _as_dataset(table).variables.items()
@@ -119,8 +137,9 @@ def _as_table(stored: xr.Dataset, source: str) -> AnyTable:
     return stored_table(source, arrays["year"], arrays["column"].tolist(), arrays["value"], notes)
 
 
-def _draft(spec: dict[str, Any], tables: Mapping[str, AnyTable], name: str) -> Draft:
-    return Draft(name, spec | {"data": spec["data"] | dict(tables)})
+def _draft(spec: Mapping[str, Any], tables: Mapping[str, AnyTable], name: str) -> Draft:
+    rest = {key: own for key, own in spec.items() if key != "priors"}
+    return Draft(name, rest, saved_priors={"priors": spec.get("priors", {})}).with_tables(tables)
 
 
 def _restored(tree: xr.DataTree, name: str) -> Fit:
@@ -139,7 +158,7 @@ def _restored(tree: xr.DataTree, name: str) -> Fit:
     if set(missing) - set(tables) or "from" in stored["spec"].get("priors", {}):
         raise KeyError("a table is missing")
     return Fit(
-        model=from_draft(_draft(stored["spec"], tables, name)),
+        model=rebuilt(stored["spec"], tables, name),
         seed=int(tree.attrs["seed"]),
         tree=xr.DataTree.from_dict(groups),
         check_rows=tuple(Check(**row) for row in stored["checks"]),

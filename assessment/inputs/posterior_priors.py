@@ -32,7 +32,7 @@ def with_posterior_priors(draft: Draft) -> Draft:
     def resolved(value: Any, key: Key) -> Any:
         if isinstance(value, list):
             return [resolved(own, key) for own in value]
-        if not isinstance(value, dict):
+        if not isinstance(value, dict) or key[:1] == ("sensitivity",):  # each case is read in turn
             return value
         if isinstance(value.get("dist"), str) and value["dist"] == POSTERIOR:
             return _prior(value, key, draft.place(*key))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from assessment.errors import InputError, refusal, suggestion
 from assessment.inputs.spec_files import Draft
@@ -16,6 +16,12 @@ Count = Annotated[int, Field(strict=True)]
 Share = Annotated[Amount, Field(le=1)]
 Draws = Annotated[Count, Field(ge=10, le=100_000)]
 Acceptance = Annotated[Number, Field(gt=0, lt=1)]
+Estimate = Literal["posterior", "mode"]
+
+
+def _with_no_values(given: Any) -> Any:
+    """A list of names stands for a table of them, each with an empty list."""
+    return dict.fromkeys(map(str, given), ()) if isinstance(given, list) else given
 
 
 class Section(BaseModel):
@@ -68,6 +74,28 @@ class Decision(Candidates):
         return self
 
 
+class Sensitivity(Section):
+    cases: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    grid: dict[str, Any] = Field(default_factory=dict)
+    estimate: Estimate = "posterior"
+    power_scaling: Annotated[bool, Field(strict=True)] = True
+    prior_draws: Annotated[Count, Field(ge=0, le=100_000)] = 500
+    profiles: Annotated[dict[str, tuple[Number, ...]], BeforeValidator(_with_no_values)] | None = (
+        None
+    )
+
+
+class Retrospective(Section):
+    peels: Annotated[Count, Field(ge=1)] = 5
+    estimate: Estimate = "posterior"
+
+
+class Selftest(Section):
+    replicates: Annotated[Count, Field(ge=2, le=100_000)] = 50
+    truth: Literal["fit", "prior"] = "fit"
+    estimate: Estimate = "posterior"
+
+
 class Data(Section):
     drop: tuple[str, ...] = ()
 
@@ -78,6 +106,9 @@ class Spec(Section):
     units: str = "landings units"
     sampler: Sampler = Sampler()
     data: Data
+    sensitivity: Sensitivity | None = None
+    retrospective: Retrospective | None = None
+    selftest: Selftest | None = None
 
 
 class StockOptions(Section):
@@ -114,7 +145,7 @@ def _explained(problem: Mapping[str, Any], kind: type[Spec], draft: Draft) -> In
             return refusal(place, cause, "Give a path in quotes or, in Python, a DataFrame")
         case "tuple_type":
             fix = "Write a list, in square brackets"
-        case "model_type":
+        case "model_type" | "dict_type":
             fix = f"Write a table, such as [{'.'.join(key)}] with its keys below it"
         case _:
             fix = problem["msg"].replace("Input should", "It should")

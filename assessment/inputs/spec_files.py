@@ -4,7 +4,9 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from assessment.inputs.text import read_text
 type Key = tuple[str, ...]
 type Tree = dict[str, Any]
 
+STUDY_SECTIONS = ("sensitivity", "retrospective", "selftest")
 POSTERIOR = "posterior"  # the dist of a prior that names a saved fit
 _DATA_SETTINGS = ("drop",)  # every other key of [data] names a table
 _BARE_WORD = re.compile(r"[^\s\"'\[\]{},=][^\"'\[\]{},=\n]*")
@@ -21,12 +24,23 @@ _BARE_WORD = re.compile(r"[^\s\"'\[\]{},=][^\"'\[\]{},=\n]*")
 
 @dataclass(frozen=True)
 class Draft:
-    """A spec before validation, with the file that each key came from."""
+    """A spec before validation, with the file that each key came from.
+
+    `saved_priors` are those of a saved fit, which lie below a prior set as an older set would.
+    """
 
     name: str
     tree: Tree = field(default_factory=dict)
     origins: Mapping[Key, str] = field(default_factory=dict)
     removed: Mapping[Key, str] = field(default_factory=dict)
+    saved_priors: Tree = field(default_factory=dict)
+    unfinished: "Draft | None" = None
+
+    def before_prior_set(self) -> "Draft":
+        return self.unfinished or self
+
+    def with_tables(self, tables: Mapping[str, Any]) -> "Draft":
+        return replace(self, tree=self.tree | {"data": self.tree["data"] | dict(tables)})
 
     def origin(self, *key: str) -> str:
         for length in range(len(key), 0, -1):
@@ -49,11 +63,13 @@ class Draft:
             key: f"{origin}, key without" for key in removals if not _remove(below, key)
         }
         origins = {**self.origins, **dict.fromkeys(_keys(top), origin)}
-        return Draft(self.name, _merge(below, top), origins, {**self.removed, **removed})
+        return Draft(
+            self.name, _merge(below, top), origins, {**self.removed, **removed}, self.saved_priors
+        )
 
     def with_prior_set(self) -> "Draft":
         """The finished draft: the set named by `priors.from`, under the lines beside it."""
-        tree, prior_set = _copy(self.tree), Draft(self.name)
+        tree, prior_set = _copy(self.tree), Draft(self.name, _copy(self.saved_priors))
         if isinstance(tree.get("priors"), dict) and "from" in tree["priors"]:
             path, place = tree["priors"].pop("from"), self.place("priors", "from")
             if not isinstance(path, Path):
@@ -64,7 +80,12 @@ class Draft:
                 name = ".".join(key)
                 known = [".".join(other) for other in self.origins if len(other) == len(key)]
                 raise refusal(unmatched_at, f"{name} is not inherited", suggestion(name, known))
-        return Draft(self.name, _merge(prior_set.tree, tree), {**prior_set.origins, **self.origins})
+        return Draft(
+            self.name,
+            _merge(prior_set.tree, tree),
+            {**prior_set.origins, **self.origins},
+            unfinished=self,
+        )
 
 
 def read_draft(path: Path, extended_by: tuple[Path, ...] = ()) -> Draft:
@@ -103,20 +124,28 @@ def parse_settings(settings: Iterable[str]) -> Tree:
     return changes
 
 
-def nested(changes: Mapping[str, Any]) -> Tree:
+def nested(changes: Mapping[str, Any], origin: str = "--set") -> Tree:
     """Dotted keys as one layer."""
     layer: Tree = {}
     for dotted, value in changes.items():
-        *parents, last = _split(dotted, "--set")
+        *parents, last = _split(dotted, origin)
         table = layer
         for name in parents:
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
                 raise refusal(
-                    f"--set {dotted}", f"{name} is also set as a whole", "Keep one of the two"
+                    f"{origin} {dotted}", f"{name} is also set as a whole", "Keep one of the two"
                 )
         table.update(_merge(table, {last: _copy(value)}))
     return layer
+
+
+def grid_axes(grid: Mapping[str, Any], above: str = "") -> Tree:
+    """Each list of a grid under its dotted key, whether or not the key was written in quotes."""
+    axes: Tree = {}
+    for key, own in grid.items():
+        axes |= grid_axes(own, f"{above}{key}.") if isinstance(own, dict) else {above + key: own}
+    return axes
 
 
 def _read_toml(path: Path, named_by: str | None) -> Tree:
@@ -180,12 +209,33 @@ def _with_paths(layer: Tree, folder: Path) -> Tree:
     data, priors = layer.get("data"), layer.get("priors")
     entries = [(data, key) for key in data] if isinstance(data, dict) else []
     entries += [(priors, "from")] if isinstance(priors, dict) else []
-    tables = (own for name in layer if name != "data" for own in _tables_in(layer[name]))
+    tables = (
+        own
+        for name in layer
+        if name not in ("data", *STUDY_SECTIONS)
+        for own in _tables_in(layer[name])
+    )
     entries += [(prior, "fit") for prior in tables]
     for table, key in entries:
         if key not in _DATA_SETTINGS and isinstance(table.get(key), str | Path):
             table[key] = _joined(folder, table[key])
+    if isinstance(layer.get("sensitivity"), dict):
+        _cases_with_paths(layer["sensitivity"], folder)
     return layer
+
+
+def _cases_with_paths(section: Tree, folder: Path) -> None:
+    """Cases are layers too. A key in quotes, such as "priors.from", is dotted like any other."""
+    cases, grid = section.get("cases"), section.get("grid")
+    for name, case in cases.items() if isinstance(cases, dict) else ():
+        if isinstance(case, dict):
+            section["cases"][name] = _with_paths(nested(case, f"case '{name}', key"), folder)
+    if isinstance(grid, dict):
+        section["grid"] = axes = grid_axes(grid)
+        for key, values in axes.items():
+            for at, value in enumerate(values if isinstance(values, list) else ()):
+                layer = _with_paths(nested({key: value}, "the grid, key"), folder)
+                values[at] = reduce(getitem, _split(key, "the grid"), layer)
 
 
 def _tables_in(value: Any) -> Iterator[Tree]:

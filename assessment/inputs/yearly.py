@@ -40,6 +40,15 @@ class YearlyTable:
         positions = [self.columns.index(name) for name in columns]
         return replace(self, columns=tuple(columns), values=read_only(self.values[:, positions]))
 
+    def until(self, last: int) -> "YearlyTable":
+        count = int(np.sum(self.years <= last))
+        return replace(
+            self,
+            years=self.years[:count],
+            values=self.values[:count],
+            row_places=self.row_places[:count],
+        )
+
     def on_years(self, years: Integers) -> Floats:
         """The values in `years`; NaN where the table has no such row."""
         return self.to_frame().reindex(years).to_numpy()

@@ -28,6 +28,11 @@ class Parameter:
     year: int | None = None
 
     @property
+    def is_stand_in(self) -> bool:
+        """Whether it is a default that only stands in for an improper prior."""
+        return self.is_default and isinstance(self.written, Mapping) and "source" in self.written
+
+    @property
     def label(self) -> str:
         within = ", ".join(str(part) for part in (self.group, self.year) if part is not None)
         return f"{self.name}[{within}]" if within else self.name

@@ -105,6 +105,13 @@ class StockModel(Model):
             known, quantities["index_sd"].to_numpy()[..., index]
         )
 
+    def index_residuals(self, quantities: xr.Dataset) -> Floats:
+        """For each observation: the median over draws, in standard deviations of the log."""
+        expected, sd = self.index_fit(quantities)
+        return np.median(
+            (np.log(self.data.indices[self.data.observed]) - expected) / sd, axis=(0, 1)
+        )
+
     def observations(
         self, posterior: xr.Dataset, rng: np.random.Generator
     ) -> dict[str, xr.Dataset]:

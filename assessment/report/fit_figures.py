@@ -47,8 +47,7 @@ def index_fits(fit: Fit) -> Figure:
     model, draws = stock_model(fit), draws_or_mode(fit)
     data, curves, at_mode = model.data, model.expected_index(draws), model.expected_index(fit.mode)
     year, index = data.observed
-    expected, sd = (found.reshape(-1, len(year)) for found in model.index_fit(draws))
-    residuals = np.median((np.log(data.indices[year, index]) - expected) / sd, axis=0)
+    residuals = model.index_residuals(draws)
     figure, axes = style.panels(2 * len(data.index_names), 2, 2.2)
     for column, name in enumerate(data.index_names):
         own, fitted, errors = index == column, axes[2 * column], axes[2 * column + 1]
@@ -73,7 +72,11 @@ def index_fits(fit: Fit) -> Figure:
 
 def prior_and_posterior(fit: Fit) -> Figure | None:
     """A panel for each estimated parameter with a proper prior; None if there is none."""
-    shown = [p for p in fit.model.parameters if p.prior.is_proper and not p.prior.is_fixed]
+    shown = [
+        p
+        for p in fit.model.parameters
+        if p.prior.is_proper and not (p.prior.is_fixed or p.is_stand_in)
+    ]
     # Of a parameter with a value for each year, the latest stands for the rest.
     shown = list({(own.name, own.group): own for own in shown}.values())[:_MOST_PANELS]
     if not shown:

@@ -1,98 +1,96 @@
 """The report: one HTML page with its figures inside."""
 
-import base64
-import io
 import os
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import jinja2
 import tomli_w
-from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from assessment.advice.decide import Advice, decide, uses_mode
 from assessment.advice.projection import MOST_TAKEN
+from assessment.errors import refusal
 from assessment.inference.result import Fit
 from assessment.inference.saving import stored_spec
+from assessment.inputs.spec_files import STUDY_SECTIONS
 from assessment.models.stock import StockModel
 from assessment.progress import stage
 from assessment.report import (
     advice_figures,
     fit_figures,
-    numbers,
     stock_figures,
-    tables,
     tag_figures,
     tag_tables,
     tag_wording,
     wording,
 )
+from assessment.report.rendering import png, rendered
+from assessment.report.study_figures import study_figures
 from assessment.storage import write_files
+from assessment.studies.study import Study
 
-_DOTS_PER_INCH = 150
 
-
-def figures(fit: Fit, advice: Advice | None = None) -> dict[str, Figure]:
+def figures(
+    fit: Fit, advice: Advice | None = None, studies: Sequence[Study] = ()
+) -> dict[str, Figure]:
     """The report's figures by name. Pass `advice` if you have it, to save computing it again."""
-    return dict(_figures(fit, _advice(fit, advice)))
+    return dict(_figures(fit, _advice(fit, advice), studies))
 
 
-def write_report(fit: Fit, path: str | os.PathLike[str], advice: Advice | None = None) -> None:
-    """Write the report as one self-contained HTML file."""
-    target = Path(path)
-    write_files(target.parent, {target.name: report_files(fit, _advice(fit, advice))[0]})
+def write_report(
+    fit: Fit,
+    path: str | os.PathLike[str],
+    advice: Advice | None = None,
+    studies: Sequence[Study] = (),
+) -> None:
+    """Write the report as one self-contained HTML file, with any `studies` of this fit."""
+    target, (page, _) = Path(path), report_files(fit, _advice(fit, advice), studies)
+    write_files(target.parent, {target.name: page})
 
 
 def report_files(
-    fit: Fit, advice: Advice | None, *, progress: bool = False
+    fit: Fit, advice: Advice | None, studies: Sequence[Study] = (), *, progress: bool = False
 ) -> tuple[bytes, dict[str, bytes]]:
     """The page, and each figure as PNG."""
     with stage("Drawing the report", shown=progress):
-        pictures = {name: _png(figure) for name, figure in _figures(fit, advice)}
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("assessment.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "symbols": _symbols,
-        "percent": numbers.percent,
-        "figure": numbers.figure,
-    }
+        pictures = {name: png(figure) for name, figure in _figures(fit, advice, studies)}
     model, is_stock = fit.model, isinstance(fit.model, StockModel)
-    page = environment.get_template("stock.html" if is_stock else "tags.html").render(
+    page = rendered(
+        "stock.html" if is_stock else "tags.html",
+        pictures,
         fit=fit,
         model=model,
         spec=model.spec,
         advice=advice,
+        studies=studies,
         by_mode=is_stock and uses_mode(fit),
+        most_taken=MOST_TAKEN,
+        wording=wording,
         tag_parts=tag_figures.parts(model),
         tag_tables=tag_tables,
         tag_wording=tag_wording,
-        most_taken=MOST_TAKEN,
-        wording=wording,
-        tables=tables,
         spec_text=tomli_w.dumps(stored_spec(model)),
-        pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
     )
-    return page.encode(), pictures
+    return page, pictures
 
 
 def _advice(fit: Fit, given: Advice | None) -> Advice | None:
     return given or (decide(fit) if fit.posterior is not None and fit.model.gives_advice else None)
 
 
-def _figures(fit: Fit, advice: Advice | None) -> Iterator[tuple[str, Figure]]:
+def _figures(
+    fit: Fit, advice: Advice | None, studies: Sequence[Study]
+) -> Iterator[tuple[str, Figure]]:
     own = _stock_figures if isinstance(fit.model, StockModel) else tag_figures.estimates
     found = {
         **own(fit, advice),
         **tag_figures.count_fits(fit),
         "prior_and_posterior": fit_figures.prior_and_posterior(fit),
     }
+    for study in studies:
+        if study.kind not in STUDY_SECTIONS:
+            raise refusal("studies", "a comparison has a page of its own", "Use write_comparison")
+        found |= study_figures(fit, study)
     return ((name, figure) for name, figure in found.items() if figure is not None)
 
 
@@ -125,14 +123,3 @@ def _own_figures(fit: Fit) -> dict[str, Figure | None]:
         "recruitment": age_figures.recruitment(fit),
         "yield_curve": age_figures.yield_curve(fit),
     }
-
-
-def _png(figure: Figure) -> bytes:
-    file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-    return file.getvalue()
-
-
-def _symbols(text: str) -> Markup:
-    """Escaped text, with B_MSY, U_MSY and F_MSY set as subscripts."""
-    return Markup(re.sub(r"\b([BUF])_MSY\b", r"\1<sub>MSY</sub>", str(escape(text))))

@@ -107,7 +107,7 @@ def shade_zones(axes: Axes, zones: Decision) -> None:
     axes.set_ylim(0, top)
 
 
-def legend(figure: Figure) -> None:
+def legend(figure: Figure, columns: int = 7) -> None:
     """One legend for all panels, below them."""
     entries: dict[str, Artist] = {}
     for axes in figure.axes:
@@ -117,7 +117,7 @@ def legend(figure: Figure) -> None:
         entries.values(),
         entries.keys(),
         loc="outside lower center",
-        ncols=7,
+        ncols=columns,
         frameon=False,
         fontsize=9,
         columnspacing=1.2,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from assessment.advice.decide import Advice, stock_model
+from assessment.advice.decide import stock_model
 from assessment.inference.result import Fit
 from assessment.inputs.priors import prior_text
 from assessment.models.base import Model
@@ -45,7 +45,7 @@ def priors_table(model: Model) -> TextTable:
         if not prior.is_proper:
             text += " (flat in the log)" if prior.family == "loguniform" else " (flat)"
         interval = ""
-        if prior.is_proper and not prior.is_fixed:
+        if prior.is_proper and not (prior.is_fixed or parameter.is_stand_in):
             interval = " to ".join(map(figure, prior.quantile([0.025, 0.975])))
         label = parameter.name if is_shared else parameter.label
         rows.append((label, text, interval, "default" if parameter.is_default else "spec"))
@@ -84,9 +84,9 @@ def key_estimates(fit: Fit) -> TextTable:
     return TextTable(header[:width], [row[:width] for row in rows])
 
 
-def risks_table(advice: Advice, units: str, state: str) -> TextTable:
+def risks_table(decision: pd.DataFrame, units: str, state: str) -> TextTable:
     """Each option's catch in the first year, and its outcome in the last."""
-    table = advice.decision[advice.decision["state"] == state]
+    table = decision[decision["state"] == state]
     first, last = table["year"].min(), table["year"].max()
     risks = {
         "p_above_limit": "Above limit",

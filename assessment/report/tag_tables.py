@@ -55,6 +55,8 @@ def key_estimates(fit: Fit) -> TextTable:
         (estimates["year"].isna() | (estimates["year"] == last))
         & ~(estimates["sd"] <= 1e-12 * estimates["mode"].abs())
     ]
+    if isinstance(model, AbundanceModel):
+        shown = _bounds_alone(shown, model)
     rows = [
         (_label(row, fit), figure(row.mode), figure(row.median), _interval(row.q025, row.q975))
         for row in shown.itertuples()
@@ -66,7 +68,10 @@ def key_estimates(fit: Fit) -> TextTable:
 
 def beside_textbook(fit: Fit) -> TextTable:
     classical = fit.classical.query("quantity != 'running_abundance'")
-    both = classical.merge(fit.estimates, "left", _KEYS)
+    estimates = fit.estimates
+    if isinstance(fit.model, AbundanceModel):
+        estimates = _bounds_alone(estimates, fit.model)
+    both = classical.merge(estimates, "left", _KEYS)
     middle = "mode" if fit.posterior is None else "median"
     rows: list[tuple[str, ...]] = [
         (
@@ -120,6 +125,22 @@ def risks_table(fit: Fit, advice: Advice) -> TextTable:
     )
 
 
+def _bounds_alone(rows: pd.DataFrame, model: AbundanceModel) -> pd.DataFrame:
+    """Blank what comes from the prior where there were no recaptures."""
+    rows, is_quota = rows.copy(), rows["quantity"] == "quota"
+    for stratum, year in model.populations.unbounded:
+        own = (rows["year"].fillna(-1) == (-1 if year is None else year)) & rows["group"].isin(
+            [stratum or POOL, POOL]
+        )
+        own = own.mask(is_quota, year == model.populations.last_year).astype(bool)
+        is_size = rows["quantity"].isin(["abundance", "biomass", "quota", "sample_size_needed"])
+        rows.loc[own & is_size, ["mode", "median", "q975"]] = float("nan")
+        rows.loc[own & (rows["quantity"] == "exploitation_rate"), ["mode", "median", "q025"]] = (
+            float("nan")
+        )
+    return rows
+
+
 def _words(quantity: str) -> str:
     return quantity.replace("_", " ").capitalize()
 
@@ -135,4 +156,6 @@ def _label(row: Any, fit: Fit) -> str:
 def _interval(low: float, high: float, digits: int = 3) -> str:
     if pd.isna(high):
         return "" if pd.isna(low) else f"at least {figure(low, digits)}"
+    if pd.isna(low):
+        return f"at most {figure(high, digits)}"
     return f"{figure(low, digits)} to {figure(high, digits)}"

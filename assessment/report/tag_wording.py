@@ -86,9 +86,11 @@ def _abundance(model: AbundanceModel, draws: xr.Dataset) -> Iterator[str]:
         return
     amount = _summary(size, units)
     if model.has_lower_bound_only:
+        strata = [own for own, when in model.populations.unbounded if own and when == year]
+        within = f" in {', '.join(strata)}" * bool(strata)
         bound = figure(float(np.quantile(size, LOWER_BOUND)))
         amount = (
-            f"at least {bound} {units}. With no recaptures, the data give only this lower bound"
+            f"at least {bound} {units}. With no recaptures{within}, there is only this lower bound"
         )
     if model.gives_advice:
         when = "" if year is None else f" for {model.advice_year}"

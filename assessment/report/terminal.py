@@ -1,6 +1,7 @@
 """What the commands print."""
 
 import textwrap
+from collections.abc import Iterable
 
 from assessment.advice.decide import Advice
 from assessment.inference.result import Fit
@@ -12,13 +13,14 @@ from assessment.report.tables import TextTable, key_estimates, priors_table, ris
 _WIDTH = 100
 
 
-def model_lines(model: Model) -> list[str]:
+def model_lines(model: Model, studies: Iterable[str] = ()) -> list[str]:
     return [
         model.spec.title,
         "",
         *model.describe(),
+        *studies,
         "",
-        *_aligned(priors_table(model)),
+        *aligned(priors_table(model)),
         "",
         "The spec and its tables are in order. Nothing was fitted.",
     ]
@@ -30,21 +32,21 @@ def result_lines(fit: Fit, advice: Advice | None) -> list[str]:
         lines += ["NOT CONVERGED: do not base advice on these results.", ""]
     paragraphs, key_table, risks = _findings(fit, advice)
     for paragraph in filter(None, paragraphs):
-        lines += [_wrapped(paragraph), ""]
-    lines += [*_aligned(key_table), "", *risks]
+        lines += [wrapped(paragraph), ""]
+    lines += [*aligned(key_table), "", *risks]
     defaults = dict.fromkeys(found.name for found in fit.model.parameters if found.is_default)
     if defaults:
-        lines.append(_wrapped(f"Defaults were used for {', '.join(defaults)}; see assess check."))
-    lines.append(_wrapped(wording.convergence(fit)))
+        lines.append(wrapped(f"Defaults were used for {', '.join(defaults)}; see assess check."))
+    lines.append(wrapped(wording.convergence(fit)))
     for status, word in (("fail", "FAILED"), ("warn", "Warning")):
         for row in wording.problems(fit, status):
-            lines.append(_wrapped(f"{word}, {row.check}: {row.advice}"))
+            lines.append(wrapped(f"{word}, {row.check}: {row.advice}"))
     return lines
 
 
 def _findings(fit: Fit, advice: Advice | None) -> tuple[list, TextTable, list[str]]:
     if not isinstance(fit.model, StockModel):
-        risks = [*_aligned(tag_tables.risks_table(fit, advice)), ""] if advice else []
+        risks = [*aligned(tag_tables.risks_table(fit, advice)), ""] if advice else []
         return (
             [*tag_wording.findings(fit), tag_wording.assumed(fit.model)],
             tag_tables.key_estimates(fit),
@@ -54,15 +56,15 @@ def _findings(fit: Fit, advice: Advice | None) -> tuple[list, TextTable, list[st
     risks = []
     if advice is not None:
         risks.append(f"Medians, and chances in {advice.decision['year'].max()}:")
-        risks += [*_aligned(risks_table(advice, fit.model.spec.units, "all")), ""]
+        risks += [*aligned(risks_table(advice.decision, fit.model.spec.units, "all")), ""]
     return paragraphs, key_estimates(fit), risks
 
 
-def _wrapped(text: str) -> str:
+def wrapped(text: str) -> str:
     return textwrap.fill(text, _WIDTH, break_on_hyphens=False)
 
 
-def _aligned(table: TextTable) -> list[str]:
+def aligned(table: TextTable) -> list[str]:
     rows = [table.header, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -15,6 +15,7 @@ NAMES = {
     "u_msy": "U_MSY",
     "b_msy": "B_MSY",
     "b_over_b_msy": "B/B_MSY",
+    "u_over_u_msy": "U/U_MSY",
 }
 LEADING_PARAMETERS = ("msy", "u_msy", "b0", "r", "steepness", "natural_mortality")
 _AGREEMENT = "mode_vs_posterior"

@@ -1,10 +1,11 @@
 """The models `mark_recapture` and `tag_biomass`, which give a quota from tags alone."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, Self, cast
 
+import numpy as np
 import xarray as xr
 
 from assessment.inputs.spec import Spec
@@ -79,7 +80,7 @@ class AbundanceModel(TagModel):
             populations,
             populations.advice_unit,
             share_at,
-            tuple(size_checks(kept["lengths"]) if "lengths" in kept else ()),
+            tuple(size_checks(kept["lengths"], populations) if "lengths" in kept else ()),
         )
 
     @property
@@ -138,7 +139,21 @@ class AbundanceModel(TagModel):
             *self.populations.checks(quantities),
             *super().checks(quantities),
             *self.assumption_checks,
+            *self._fished_down(quantities),
         ]
+
+    def _fished_down(self, quantities: xr.Dataset) -> Iterator[Check]:
+        if self.gives_advice and "exploitation_rate" in quantities:
+            rate = float(
+                np.median(latest(quantities["exploitation_rate"], self.populations.last_year))
+            )
+            advice = (
+                f"The last year's catch took {rate:.0%} of the stock, and the quota is a share of "
+                "the stock before that. It is safe only if the stock has grown back."
+            )
+            limit = 2 * self.target
+            if np.isfinite(rate):
+                yield Check.warning_if(rate > limit, "fished_down", "quota", rate, limit, advice)
 
     def contrasts(self, posterior: xr.Dataset) -> list[Contrast]:
         found = super().contrasts(posterior)

@@ -66,7 +66,7 @@ def reporting_parts(setup: Setup, other_years: list[int]) -> tuple[Surface | Non
     if "stations" in setup.tables and "tag_returns" not in setup.tables:
         cause = "the stations go with data.tag_returns"
         raise setup.refusal(("data", "stations"), cause, "Give or drop both")
-    if not REPORTED_IN.keys() & setup.tables.keys():
+    if not setup.tables.keys() & REPORTED_IN:
         return None, []
     surface, parts = Surface(setup, other_years), list[Part]()
     if "tag_returns" in setup.tables:

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from assessment.errors import refusal
 from assessment.inputs.records import Layout, RecordTable
 from assessment.models.base import Check
 from assessment.models.tags import census
 from assessment.models.tags.part import where
-from assessment.models.tags.populations import by_population
+from assessment.models.tags.populations import Populations, by_population
 from assessment.models.tags.setup import keyed_rows, refuse_blanks, refuse_excess
 
 LENGTHS_LAYOUT = Layout(
@@ -23,11 +24,15 @@ _MEANINGS = {
 }
 
 
-def size_checks(table: RecordTable) -> list[Check]:
+def size_checks(table: RecordTable, populations: Populations) -> list[Check]:
     refuse_blanks(table, "examined")
     refuse_excess(table, "recaptured", "marked")
     rows = keyed_rows(table, "year", "stratum", repeats=True)
     table.refuse_repeats(rows.sort_index()[["year", "stratum", "length"]].dropna(axis=1))
+    for key, own in by_population(rows):
+        if not populations.has(key):
+            cause = f"no other table has {where(*key)}"
+            raise refusal(table.place(own.index[0]), cause, "Correct the year or stratum")
     return [
         check
         for key, own in by_population(rows)

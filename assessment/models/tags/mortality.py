@@ -89,6 +89,12 @@ class Mortality:
     def describe(self) -> Iterator[str]:
         if "effort" in self._setup.tables:
             yield "F is catchability times effort, with a lognormal error of effort_sd."
+            years = self._data.years
+            if not np.isin(self._setup.tables["effort"].columns["year"], years).all():
+                yield (
+                    f"Effort outside {years[0]} to {years[-1]} is ignored. If tags were looked for "
+                    "later and none came back, set options.last_recovery_year."
+                )
         if len(self._data.areas) > 1:
             yield "Fish move between areas at the start of each year, their first included."
 

@@ -14,6 +14,7 @@ from assessment.inputs.priors import WrittenPrior
 from assessment.inputs.records import RecordTable
 from assessment.models.base import Check, flat
 from assessment.models.labelled import Key, labelled, summed
+from assessment.models.parameters import Parameter
 from assessment.models.tags.part import where
 from assessment.models.tags.setup import Setup, refuse_blanks
 from assessment.models.unknowns import ONE
@@ -126,24 +127,17 @@ class Populations:
                 raise refusal(first.table.place(first.rows.index[0]), cause, "Remove its rows")
             default = None if own.is_bounded else _bounding_prior(effort)
             found = self._setup.parameter(own.unit, stratum, year, default)
-            highest = (
-                found.prior.a
-                if found.prior.is_fixed
-                else found.prior.quantile(1 - 1e-9)
-                if found.prior.is_proper
-                else np.inf
-            )
-            if highest <= least or not (
-                own.is_bounded or found.prior.is_proper or found.prior.is_fixed
-            ):
-                cause = (
-                    f"the data of {where(stratum, year)} need more than {least:,.8g}"
-                    if highest <= least
-                    else f"with no recaptures in {where(stratum, year)}, a flat prior has no end"
-                )
-                raise self._setup.refusal(("priors", own.unit), cause, "Change it, or remove it")
+            self._refuse_impossible_prior(found, least, own.is_bounded)
             guess = effort / max(sum(s.found for s in alike), 1)
             self._setup.unknowns.place(own.at, found, guess, least)
+            self._refuse_tables_at_odds(own, guess)
+
+    def has(self, key: Key) -> bool:
+        """A part of the key that is None matches any."""
+        return any(
+            all(mine in (None, theirs) for mine, theirs in zip(key, own, strict=True))
+            for own in self._members
+        )
 
     @property
     def last_year(self) -> int | None:
@@ -208,6 +202,35 @@ class Populations:
                 "strata that it has; priors.sampled_share scales the quota for the rest."
             )
             yield Check("strata_missing", gaps[0], len(gaps), 0, "warn", advice)
+
+    def _refuse_impossible_prior(self, own: Parameter, least: float, is_bounded: bool) -> None:
+        prior, name = own.prior, where(own.group, own.year)
+        is_flat = not (prior.is_fixed or prior.is_proper)
+        if not is_flat and prior.quantile(1 - 1e-9) <= least:
+            cause = f"the data of {name} need more than {least:,.8g}"
+        elif is_flat and not is_bounded:
+            cause = f"with no recaptures in {name}, a flat prior has no end"
+        else:
+            return
+        raise self._setup.refusal(("priors", own.name), cause, "Change it, or remove it")
+
+    def _refuse_tables_at_odds(self, own: _Population, guess: float) -> None:
+        first, *others = own.sightings
+        for other in others:
+            place = first.table.place(first.rows.index[0])
+            if other.unit == own.unit and np.isnan(first.taken):
+                cause = (
+                    f"fish were removed from {where(*first.key)}, and these samples do not say when"
+                )
+                raise refusal(
+                    place, cause, "Add a column catch: the fish removed after each sample"
+                )
+            weight = 1 if own.weight_at is None else self._setup.unknowns.typical(own.weight_at)
+            if other.unit != own.unit and own.is_bounded and guess * weight < other.least:
+                cause = (
+                    f"these fish weigh {guess * weight:,.4g}, and {other.least:,.4g} were caught"
+                )
+                raise refusal(place, cause, "Give the mean weight in the unit of the landings")
 
     def _weight_at(self, sighting: Sighting) -> int | None:
         setup, tabled = self._setup, tabled_weight(sighting)
@@ -276,4 +299,5 @@ def _bounding_prior(effort: float) -> WrittenPrior:
         "shape": 1,
         "scale": scale,
         "upper": scale * _FURTHEST_GUESS**2,
+        "source": "no recaptures: nearly 1 / N^2",
     }

@@ -125,6 +125,15 @@ class Recoveries(Part):
             "reporting, and so a lower bound on the stock. The rest is the prior's."
         )
         yield Check.warning_if(not found, "no_recaptures", self.key, found, 0, advice)
+        released = self.data.releases["release_year"].to_numpy()[self.rows["release"]]
+        is_listed = (self.rows["row"] >= 0)[self.rows["year"] == released]
+        if not is_listed.any() and not self.unknowns.is_free(int(self.arrays["mixing_at"])):
+            advice = (
+                f"{self.source} has no row for any year of release, and those are read as no "
+                "recoveries. If they were left out, put them back and give priors.mixing a prior; "
+                "if there were none, add a row of 0."
+            )
+            yield Check("first_year_absent", self.key, 0, 0, "warn", advice)
 
     def _reporting(self, setup: Setup, surface: Surface | None) -> np.ndarray:
         """Positions by year and channel."""

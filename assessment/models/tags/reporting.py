@@ -22,7 +22,8 @@ from assessment.models.tags.part import Arrays, where
 from assessment.models.tags.setup import Setup, keyed_rows
 from assessment.models.unknowns import ZERO
 
-REPORTED_IN = {"tag_returns": "fishery_tags", "double_marks": "returned"}
+REPORTED_IN = ("tag_returns", "double_marks")
+_TERMS = ("tags", "survey_share", "seen")  # see `_pooled`
 _LONGEST_SPAN = 300
 
 
@@ -36,10 +37,8 @@ class Surface:
         tables = {key: setup.tables[key] for key in REPORTED_IN if key in setup.tables}
         _refuse_unlike_columns(list(tables.values()))
         seen = pd.concat(
-            keyed_rows(table, "area", "year", repeats=True).assign(
-                reported=pd.Series(table.columns[REPORTED_IN[key]])
-            )
-            for key, table in tables.items()
+            _with_terms(keyed_rows(table, "area", "year", repeats=True))
+            for table in tables.values()
         )
         self.areas: list[Any] = list(dict.fromkeys(seen.sort_index(kind="stable")["area"]))
         self.data_years: list[Any] = sorted(set(seen["year"]))
@@ -50,11 +49,11 @@ class Surface:
                 cause = f"the years run from {min(every)} to {max(every)}"
                 raise refusal(next(iter(tables.values())).source, cause, "Correct the odd year")
             self.years = list(range(min(every), max(every) + 1))
-        self.reported = np.zeros((len(self.areas), len(self.years)))
-        for area, year, count in seen[["area", "year", "reported"]].itertuples(index=False):
-            self.reported[self.areas.index(area), self.years.index(year)] += count
+        self._terms = np.zeros((len(_TERMS), len(self.areas), len(self.years)))
+        for area, year, *terms in seen[["area", "year", *_TERMS]].itertuples(index=False):
+            self._terms[:, self.areas.index(area), self.years.index(year)] += terms
         self.textbook: dict[Key, float] = {}  # filled by the tables on reporting
-        self.arrays = self._effects(setup) | {"weights": self._weights()}
+        self.arrays = self._effects(setup) | {"terms": self._filled_terms()}
 
     @staticmethod
     def rates(values: Any, noise: Any, arrays: Arrays, xp: ModuleType = np) -> Any:
@@ -68,10 +67,8 @@ class Surface:
         walk -= (walk * arrays["year_weights"]).sum(axis=-1, keepdims=True)
         cell = values[..., arrays["cell_sd_at"]][..., None, None] * noise[..., arrays["cell_at"]]
         mean = values[..., arrays["mean_at"]][..., None, None]
-        # Recovered tags for each reported one.
-        inverse = 1 + (1 / mean - 1) * xp.exp(-(area[..., None] + walk[..., None, :] + cell))
-        pooled = (inverse * arrays["weights"]).sum(axis=-2, keepdims=True)
-        both = 1 / xp.concatenate([inverse, pooled], axis=-2)
+        rate = 1 / (1 + (1 / mean - 1) * xp.exp(-(area[..., None] + walk[..., None, :] + cell)))
+        both = xp.concatenate([rate, _pooled(rate, arrays["terms"], -2)], axis=-2)
         return both.reshape((*values.shape[:-1], -1)) if xp is np else both.flatten()
 
     def at(self, area: str | None, year: int | None) -> int:
@@ -80,10 +77,10 @@ class Surface:
         return row * len(self.years) + (0 if self.years == [None] else self.years.index(year))
 
     def textbook_rate(self, area: str | None, year: int | None) -> float:
-        """The plain estimate for that cell, or else for the narrowest pool that has one."""
+        """The ratio of that cell, or else for the narrowest pool that has one; at most 1."""
         for key in ((area, year), (POOL, year), (area, None), (POOL, None)):
-            if 0 < self.textbook.get(key, 0) <= 1:
-                return self.textbook[key]
+            if self.textbook.get(key, 0) > 0:
+                return min(self.textbook[key], 1)
         return 1
 
     def refuse_unknown(self, table: RecordTable, column: str) -> None:
@@ -103,17 +100,20 @@ class Surface:
         self, rates: Floats, trend_years: Sequence[int] | None = None
     ) -> dict[str, xr.DataArray]:
         grid = rates.reshape(*rates.shape[:2], -1, len(self.years))
+        cells = grid[..., :-1, :]
         groups = [area for area in (*self.areas, POOL) if area is not None]
         grid = grid[..., -len(groups) :, :]
         keys: list[Key] = [(group, year) for group in groups for year in self.years]
         found = {"reporting_rate": labelled(grid.reshape(*grid.shape[:2], -1), keys, "area")}
         if len(self.data_years) == 1:
             return found
-        reported = np.vstack([self.reported, self.reported.sum(axis=0)])[-len(groups) :]
-        has_data = np.isin(self.years, self.data_years)
-        weights = np.where(reported.any(axis=1, keepdims=True), reported, has_data)
+        terms = self._terms.copy()
+        terms[-1] += 1e-9 * np.isin(self.years, self.data_years)  # for an area with no tags at all
+        pools = np.concatenate(
+            [_pooled(cells, terms, -1), _pooled(cells, terms, (-2, -1))], axis=-2
+        )
         overall: list[Key] = [(group, None) for group in groups]
-        pooled = labelled(weights.sum(axis=1) / (weights / grid).sum(axis=-1), overall, "area")
+        pooled = labelled(pools[..., -len(groups) :, 0], overall, "area")
         first, last = trend_years or (self.data_years[0], self.data_years[-1])
         inside = slice(self.years.index(first), self.years.index(last) + 1)
         centred = np.array(self.years[inside]) - (first + last) / 2
@@ -149,18 +149,41 @@ class Surface:
             names = [f"reporting {name} {label}" for label in labels[name]]
             arrays |= {f"{name}_sd_at": sd_at, f"{name}_at": setup.unknowns.add_noise(names, sd_at)}
         arrays["year_at"] = np.append(0, arrays["year_at"])
-        arrays["cell_at"] = arrays["cell_at"].reshape(self.reported.shape)
+        arrays["cell_at"] = arrays["cell_at"].reshape(self._terms.shape[1:])
         has_data = np.array([year in self.data_years for year in self.years])
         arrays["year_weights"] = has_data / has_data.sum()
         return {name: np.array(own) for name, own in arrays.items()}
 
-    def _weights(self) -> Floats:
-        """Each area's share of a year's reported tags, or of the nearest year's that has any."""
-        has_tags = np.flatnonzero(self.reported.any(axis=0))
+    def _filled_terms(self) -> Floats:
+        """A year with no tags takes the terms of the nearest that has any."""
+        has_tags = np.flatnonzero(self._terms[[0, -1]].any(axis=(0, 1)))
         if not len(has_tags):
-            return np.full(self.reported.shape, 1 / len(self.areas))
-        nearest = has_tags[np.abs(np.arange(len(self.years))[:, None] - has_tags).argmin(axis=1)]
-        return self.reported[:, nearest] / self.reported[:, nearest].sum(axis=0)
+            return np.ones_like(self._terms)
+        gaps = np.abs(np.arange(len(self.years))[:, None] - has_tags)
+        return self._terms[..., has_tags[gaps.argmin(axis=1)]]
+
+
+def _pooled(rate: Any, terms: Any, axis: int | tuple[int, int]) -> Any:
+    """Reported over recovered tags.
+
+    A fishery that reported R recovered R / b. One that reported none recovered r / (b + n / N), as
+    the survey's r tags imply. Double marks count the recovered tags directly.
+    """
+    recovered = terms[0] / (rate + terms[1]) + terms[2]
+    return (recovered * rate).sum(axis=axis, keepdims=True) / recovered.sum(
+        axis=axis, keepdims=True
+    )
+
+
+def _with_terms(rows: pd.DataFrame) -> pd.DataFrame:
+    if "seen" in rows:
+        return rows.assign(tags=0.0, survey_share=0.0)
+    is_silent = (rows["fishery_tags"] == 0) & (rows["fishery_fish"] > 0)
+    return rows.assign(
+        tags=rows["fishery_tags"].mask(is_silent, rows["survey_tags"]),
+        survey_share=(rows["survey_fish"] / rows["fishery_fish"]).where(is_silent, 0.0),
+        seen=0.0,
+    )
 
 
 def _refuse_unlike_columns(tables: Sequence[RecordTable]) -> None:

@@ -55,10 +55,10 @@ class Returns(Part):
                 population,
                 self.table,
                 own,
-                effort=(own["released"] * own["known"] * own["catch_sorted"]).item(),
-                found=own["recovered"].item(),
+                effort=(own["released"] * own["known"] * own["catch_sorted"]).sum(),
+                found=own["recovered"].sum(),
                 least=own[["catch_sorted", "landings"]].max(axis=None),
-                taken=own["landings"].item(),
+                taken=own["landings"].iloc[0],
             )
             for population, own in by_population(rows)
         ]
@@ -102,7 +102,13 @@ class Returns(Part):
 
     def classical(self, rng: np.random.Generator) -> Iterator[Classical]:
         biomass = []
-        for row in self.rows.itertuples():
+        for _, own in by_population(self.rows):
+            sums = {name: own[name].sum() for name in ("released", "recovered")}
+            row = next(
+                own.assign(
+                    known=np.average(own["known"], weights=own["released"]), **sums
+                ).itertuples()
+            )
             share, group = np.float64(row.recovered) / row.released, row.stratum or POOL
             cv = np.sqrt((1 - share) / np.float64(row.recovered))
             shares = np.array([share, *counts.share_limits(row.recovered, row.released)])
@@ -140,7 +146,13 @@ class Returns(Part):
             table.refuse_where(gap > 1, "year", cause, "Fit later recoveries with tag_recovery")
         elif "release_year" in table.columns:
             raise refusal(table.source, "no column is named 'year'", "Add the year of recovery")
-        rows = keyed_rows(table, "year", "stratum")
+        rows = keyed_rows(table, "year", "stratum", "tag_type")
+        for name in table.columns.keys() & {"catch_sorted", "landings", "reporting_rate"}:
+            kinds = rows.groupby(["year", "stratum"], dropna=False)[name].transform(
+                "nunique", dropna=False
+            )
+            cause = "{value} is not that of this year's other tag type"
+            table.refuse_where(kinds.sort_index() > 1, name, cause, "Give both the whole fishery's")
         return rows.assign(catch_sorted=rows[searched], landings=rows.get("landings", np.nan))
 
     def _reporting(self, setup: Setup, rows: pd.DataFrame) -> tuple[list[int], np.ndarray]:
@@ -177,8 +189,8 @@ class Returns(Part):
             f"no share with mean {{value}} can have an sd of {sd:g}",
             "Lower priors.reporting_rate_sd; 0 fixes the rates",
         )
-        found = []
-        for row in rows.itertuples():
+        found = {}
+        for row in rows.drop_duplicates(["year", "stratum"]).itertuples():
             prior = (
                 {"dist": "beta", "mean": row.reporting_rate, "sd": sd} if sd else row.reporting_rate
             )
@@ -190,8 +202,10 @@ class Returns(Part):
                 PARAMETERS["reporting_rate"][0],
                 table.place(row.Index),
             )
-            found.append(self.unknowns.add(replace(own, year=row.year, is_default=given is None)))
-        return found
+            found[row.stratum, row.year] = self.unknowns.add(
+                replace(own, year=row.year, is_default=given is None)
+            )
+        return [found[key] for key in zip(rows["stratum"], rows["year"], strict=True)]
 
     def _types(self, rows: pd.DataFrame, types: TagTypes | None) -> list[int]:
         if "tag_type" not in self.table.columns:

@@ -124,7 +124,8 @@ class Setup:
                 continue
             if (section, name) not in self._used:
                 cause = "this key is unused with these tables and options"
-                raise self.refusal((section, name), cause, "Remove it")
+                fix = f'Remove it; without = ["{section}.{name}"] removes an inherited key'
+                raise self.refusal((section, name), cause, fix)
             known = list(dict.fromkeys([*self._used[section, name], *dropped]))
             for own in written if _is_by_name(written) else ():
                 if clean_name(own) not in known:

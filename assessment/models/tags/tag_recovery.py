@@ -76,7 +76,10 @@ class TagRecovery(TagModel):
     def headline(self, quantities: xr.Dataset) -> dict[str, xr.DataArray]:
         """With areas, F is that of the last one."""
         last = quantities["fishing_mortality"].sel(year=self.recoveries.data.years[-1])
-        return {"fishing_mortality": last.isel(fishery=-1)}
+        return {
+            "fishing_mortality": last.isel(fishery=-1),
+            "natural_mortality": quantities["natural_mortality"],
+        }
 
     def checks(self, quantities: xr.Dataset) -> list[Check]:
         evidence = self.evidence

@@ -1,0 +1,1 @@
+"""Many fits: sensitivity, retrospectives, self-tests and comparisons, on one runner."""

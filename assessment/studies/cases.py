@@ -1,0 +1,72 @@
+"""A sensitivity study's cases: each a spec of its own, checked before any is fitted."""
+
+import json
+from collections.abc import Iterator, Mapping
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from assessment.errors import InputError, refusal
+from assessment.inputs.spec import Sensitivity
+from assessment.inputs.spec_files import STUDY_SECTIONS, grid_axes, nested
+from assessment.models.base import Model
+from assessment.models.loading import from_draft
+
+BASE = "base"
+_MOST_CASES = 10_000
+
+
+def case_changes(model: Model, settings: Sensitivity) -> dict[str, dict[str, Any]]:
+    """The named cases, and then every combination of the grid, as layers of a spec."""
+    if BASE in settings.cases:
+        place = model.draft.place("sensitivity", "cases", BASE)
+        raise refusal(place, f"'{BASE}' names the spec as it stands", "Rename this case")
+    changes = {name: dict(layer) for name, layer in settings.cases.items()}
+    for name, point in grid_points(model, settings).items():
+        changes[name] = nested(point)
+    return changes
+
+
+def grid_points(model: Model, settings: Sensitivity) -> dict[str, dict[str, Any]]:
+    axes, place = grid_axes(settings.grid), model.draft.place("sensitivity", "grid")
+    for key, values in axes.items():
+        if not isinstance(values, list) or not values:
+            raise refusal(f"{place}.{key}", "this is not a list of values", "Write, say, [1, 2, 4]")
+        if len({shown(own) for own in values}) < len(values):
+            raise refusal(f"{place}.{key}", "a value is repeated", "List each once")
+    count = prod(map(len, axes.values()))
+    if count > _MOST_CASES:
+        raise refusal(place, f"the grid has {count:,} cases", f"Keep to {_MOST_CASES:,}")
+    points = (
+        [dict(zip(axes, values, strict=True)) for values in product(*axes.values())] if axes else []
+    )
+    return {
+        ", ".join(f"{key}={shown(own)}" for key, own in point.items()): point for point in points
+    }
+
+
+def case_models(model: Model, settings: Sensitivity) -> Iterator[tuple[str, Model]]:
+    """One at a time, and on the tables already read wherever a case keeps them."""
+    unloaded = model.draft.before_prior_set()
+    base = unloaded.with_tables(model.tables)
+    for name, layer in case_changes(model, settings).items():
+        origin = f"{model.draft.origin('sensitivity')}, case '{name}'"
+        for key in layer.keys() & {"model", *STUDY_SECTIONS}:
+            raise refusal(
+                f"{origin}, key {key}", "a case cannot change this", "Give it a spec of its own"
+            )
+        try:
+            yield name, from_draft(base.under(layer, origin))
+        except InputError as error:
+            if origin in str(error):
+                raise
+            raise InputError(f"In the case '{name}': {error}") from error
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, Path):
+        return value.name
+    if isinstance(value, Mapping):
+        return "{" + " ".join(f"{key}:{shown(own)}" for key, own in value.items()) + "}"
+    return value if isinstance(value, str) else json.dumps(value, default=str)

@@ -1,0 +1,115 @@
+"""How much each prior and each source of data matters, from one fit (Kallioinen and others 2024).
+
+Raising a component to a power is a reweighting of the draws. The sensitivity is how fast the
+posterior moves as the power leaves 1.
+"""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+from assessment.arrays import Floats
+from assessment.inference.result import Fit
+from assessment.models.base import Check
+from assessment.studies.sources import log_likelihoods, log_priors
+from assessment.studies.summary import KEYS, LABEL_TYPES, leading
+
+THRESHOLD = 0.05
+WEAKER, STRONGER = 0.8, 1.25
+ALL_PRIORS, ALL_DATA = "all priors", "all data"
+RESTS, CONFLICT, INFORMS = "rests on the prior", "prior and data conflict", "informs it"
+SHARED = "prior and data both matter"
+INSENSITIVE, UNRELIABLE = "insensitive", "unreliable"
+_NEAR = 1.01
+_MOST_K = 0.7
+_COLUMNS = (
+    *("component", "kind", *KEYS, "sensitivity", "diagnosis"),
+    *("mean_weaker", "mean", "mean_stronger", "pareto_k"),
+)
+
+
+def power_scaling(fit: Fit) -> pd.DataFrame:
+    assert fit.posterior is not None
+    priors = log_priors(fit.model, fit.posterior)
+    data = log_likelihoods(fit.tree["log_likelihood"].to_dataset())
+    components = {
+        (name, kind): own
+        for kind, total, parts in (("prior", ALL_PRIORS, priors), ("data", ALL_DATA, data))
+        for name, own in (*parts.items(), (total, np.sum(list(parts.values()), axis=0)))
+        if np.ptp(own) > 0
+    }
+    targets = [
+        own
+        for own in leading(fit.model, fit.posterior)
+        if np.ptp(own.draws) > 1e-12 * np.abs(own.draws).max()
+    ]
+    rows, pulls = [], {}
+    for (name, kind), density in components.items():
+        near = [weights(density, power) for power in (1 / _NEAR, _NEAR)]
+        far = [weights(density, power) for power in (WEAKER, STRONGER)]
+        for *label, draws in targets:
+            # On the log scale, a long tail does not drown the rest of the posterior.
+            scaled = np.log(draws) if draws.min() > 0 else draws
+            sensitivity = array_stats.power_scale_sense(
+                scaled[None], near[0][0][None], near[1][0][None], 1 / _NEAR, _NEAR
+            )
+            pulls[name, kind, label[0]] = np.cov(scaled, density)[0, 1]
+            means = [own @ draws if k <= _MOST_K else np.nan for own, k in far]
+            diagnosis = UNRELIABLE if max(k for _, k in near) > _MOST_K else ""
+            pareto_k = max(k for _, k in far)
+            rows.append(
+                (
+                    name,
+                    kind,
+                    *label,
+                    float(sensitivity),
+                    diagnosis,
+                    means[0],
+                    draws.mean(),
+                    means[1],
+                    pareto_k,
+                )
+            )
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype(LABEL_TYPES)
+    table["diagnosis"] = [
+        own.diagnosis or _diagnosis(own, table, pulls) for own in table.itertuples()
+    ]
+    return table
+
+
+def weights(log_density: Floats, power: float) -> tuple[Floats, float]:
+    """Pareto-smoothed weights that sum to 1, and their k."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of a high k, which is returned
+        logs, k = array_stats.psislw((1 - power) * log_density)  # it takes minus the log weights
+    found = np.exp(logs - logs.max())
+    return found / found.sum(), float(k)
+
+
+def reliability_check(table: pd.DataFrame) -> Check:
+    worst = table.loc[table["pareto_k"].idxmax()]
+    advice = (
+        f"The draws cannot be reweighted as far as the power {WEAKER} or {STRONGER} of "
+        f"{worst['component']}, so those means are blank. Refit with a case to see that effect."
+    )
+    k = worst["pareto_k"]
+    return Check.warning_if(k > _MOST_K, "pareto_k", worst["component"], k, _MOST_K, advice)
+
+
+def _diagnosis(row: Any, table: pd.DataFrame, pulls: Mapping[tuple, float]) -> str:
+    """`pulls` has the direction in which a component, made stronger, moves a quantity."""
+    if row.sensitivity < THRESHOLD:
+        return INSENSITIVE
+    if row.kind == "data":
+        return INFORMS
+    data = table[(table["component"] == ALL_DATA) & (table["quantity"] == row.quantity)]
+    if not (data["sensitivity"] >= THRESHOLD).any():
+        return RESTS
+    are_opposed = (
+        pulls[row.component, "prior", row.quantity] * pulls[ALL_DATA, "data", row.quantity] < 0
+    )
+    return CONFLICT if are_opposed else SHARED

@@ -1,0 +1,128 @@
+"""How much of the advice is the data, and how much the priors."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from assessment.inference.result import Fit
+from assessment.inputs.spec import Sensitivity
+from assessment.models.base import Check, Model
+from assessment.studies import power_scaling, prior_predictive, profiles
+from assessment.studies.cases import BASE, case_models, grid_points, shown
+from assessment.studies.runner import Piece, Runner, runner_for
+from assessment.studies.settings import require_posterior, with_settings
+from assessment.studies.study import WARNED, Outcome, Study, fits_check, stacked, statuses
+from assessment.studies.summary import fit_piece, summarised
+
+_PRIOR_PIECE = "prior predictive"
+
+
+def sensitivity(
+    fit: Fit,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    workers: int = 1,
+    client: Any = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Study:
+    """Refit under each case, power-scale the priors and data, and profile the likelihood.
+
+    `settings` takes the place of the spec's [sensitivity]. The fits run in this process, in
+    `workers` local ones, or through a Dask `client`. With a `checkpoints` folder, a study that was
+    interrupted resumes.
+    """
+    plan = SensitivityPlan.of(with_settings(fit.model, "sensitivity", settings), fit.seed)
+    with runner_for(workers, client, checkpoints, progress) as runner:
+        return plan.run(fit, runner)
+
+
+@dataclass(frozen=True, eq=False)
+class SensitivityPlan:
+    model: Model
+    settings: Sensitivity
+    cases: Mapping[str, Piece]
+    profiled: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, model: Model, seed: int) -> Self:
+        settings = model.spec.sensitivity or Sensitivity()
+        cases = {
+            name: Piece.of(
+                fit_piece, own, seed, by_mode=settings.estimate == "mode", with_risks=True
+            )
+            for name, own in case_models(model, settings)
+        }
+        return cls(model, settings, cases, profiles.wanted_profiles(model, settings))
+
+    @property
+    def needs_posterior(self) -> bool:
+        return self.settings.estimate == "posterior" or self.settings.power_scaling
+
+    def describe(self) -> str:
+        profiled = f", and profiles of {', '.join(self.profiled)}" * bool(self.profiled)
+        return f"Sensitivity: {len(self.cases)} cases by {self.settings.estimate}{profiled}."
+
+    def run(self, fit: Fit, runner: Runner) -> Study:
+        require_posterior(fit, "sensitivity", self.needs_posterior)
+        extras = self._extras(fit)
+        found = runner.run(
+            "Sensitivity", {**extras, **{("case", name): own for name, own in self.cases.items()}}
+        )
+        base = summarised(
+            fit.mode_alone() if self.settings.estimate == "mode" else fit, with_risks=True
+        )
+        cases = {BASE: base} | {name: own for (kind, name), own in found.items() if kind == "case"}
+        profiled = {name: own for (kind, name), own in found.items() if kind == "profile"}
+        tables = {
+            "sensitivity": stacked(cases, "estimates", "case"),
+            "cases": statuses(cases, "case").merge(stacked(cases, "headline", "case"), "left"),
+            "case_risks": stacked(cases, "risks", "case"),
+            "grid": self._grid_table(),
+            "profiles": stacked(profiled, "profiles", "parameter"),
+            **found.get(("prior", _PRIOR_PIECE), Outcome("")).tables,
+        }
+        checks = [fits_check("sensitivity", {name: own for (_, name), own in found.items()})]
+        checks += [
+            Check(
+                "profile_gaps",
+                name,
+                1,
+                0,
+                "warn",
+                f"{own.note} Those points are left out of its profile.",
+            )
+            for name, own in profiled.items()
+            if own.status == WARNED
+        ]
+        if self.settings.power_scaling:
+            tables["power_scaling"] = scaled = power_scaling.power_scaling(fit)
+            checks += [power_scaling.reliability_check(scaled)] if len(scaled) else []
+        if "prior_predictive_data" in tables:
+            checks += prior_predictive.data_checks(tables["prior_predictive_data"])
+        kept = {name: own for name, own in tables.items() if len(own) or name == "power_scaling"}
+        return Study("sensitivity", self.settings.estimate, kept, tuple(checks))
+
+    def _extras(self, fit: Fit) -> dict[tuple[str, str], Piece]:
+        model, pieces = self.model, {}
+        if self.settings.prior_draws and not prior_predictive.improper_priors(model):
+            draws = self.settings.prior_draws
+            pieces["prior", _PRIOR_PIECE] = Piece.of(
+                prior_predictive.prior_piece, model, fit.seed, draws=draws
+            )
+        for label, given in self.profiled.items():
+            values = sorted(given) or profiles.usual_values(fit, label)
+            pieces["profile", label] = Piece.of(
+                profiles.profile_piece, model, fit.seed, label=label, values=values
+            )
+        return pieces
+
+    def _grid_table(self) -> pd.DataFrame:
+        points = grid_points(self.model, self.settings)
+        rows = [
+            (name, key, shown(own)) for name, point in points.items() for key, own in point.items()
+        ]
+        return pd.DataFrame(rows, columns=["case", "key", "value"])

@@ -1,0 +1,132 @@
+"""The result of a study or of one of its pieces, and its stored form. Reading one runs no code."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from assessment.errors import refusal
+from assessment.models.base import Check
+
+FORMAT_VERSION = 1
+CONVERGED, WARNED, NOT_CONVERGED, FAILED = "converged", "warned", "not converged", "failed"
+_TYPES = ("str", "float64", "Int64")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """What one piece gave. `note` says why its status is not "converged"."""
+
+    status: str
+    note: str = ""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def is_sound(self) -> bool:
+        return self.status in (CONVERGED, WARNED)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A finished study. `tables` holds each CSV file that its command writes, by the file's stem.
+
+    `kind` is "sensitivity", "retrospective", "selftest" or "comparison", and `estimate` says
+    whether its fits are by "posterior" or by "mode".
+    """
+
+    kind: str
+    estimate: str
+    tables: Mapping[str, pd.DataFrame]
+    check_rows: tuple[Check, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} study: {', '.join(self.tables)}>"
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The rows that the study adds to checks.csv."""
+        return pd.DataFrame(self.check_rows, columns=list(Check.__dataclass_fields__))
+
+    @property
+    def passed(self) -> bool:
+        """Whether no check failed: every fit converged, and any calibration held."""
+        return all(row.status != "fail" for row in self.check_rows)
+
+    @property
+    def middle(self) -> str:
+        """The column of an estimates table that this study compares."""
+        return "mode" if self.estimate == "mode" else "median"
+
+
+def fits_check(kind: str, outcomes: Mapping[Any, Outcome]) -> Check:
+    lost = [str(name) for name, own in outcomes.items() if not own.is_sound]
+    if not lost:
+        return Check("study_fits", kind, 0, 0, "pass")
+    note = next(own.note for own in outcomes.values() if not own.is_sound)
+    advice = (
+        f"{len(lost)} of the {len(outcomes)} pieces of the {kind} study failed or did not "
+        f"converge ({'; '.join(lost[:5])}{'; and more' * (len(lost) > 5)}). They are listed, and "
+        f"left out of its figures and statistics. The first: {note}"
+    )
+    return Check("study_fits", kind, len(lost), 0, "fail", advice)
+
+
+def stacked(outcomes: Mapping[Any, Outcome], table: str, key: str) -> pd.DataFrame:
+    """One table of every piece that has it, with the piece's name in a first column."""
+    parts = {name: own.tables[table] for name, own in outcomes.items() if table in own.tables}
+    if not parts:
+        return pd.DataFrame(columns=[key])
+    return pd.concat(parts, names=[key]).reset_index(level=0).reset_index(drop=True)
+
+
+def statuses(outcomes: Mapping[Any, Outcome], key: str) -> pd.DataFrame:
+    rows = [(name, own.status, own.note) for name, own in outcomes.items()]
+    return pd.DataFrame(rows, columns=[key, "status", "note"])
+
+
+def to_bytes(result: Outcome | Study) -> bytes:
+    stored: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    if isinstance(result, Study):
+        stored |= {"kind": result.kind, "estimate": result.estimate}
+        stored["checks"] = [asdict(row) for row in result.check_rows]
+    else:
+        stored |= {"status": result.status, "note": result.note}
+    stored["tables"] = {name: list(_columns(own)) for name, own in result.tables.items()}
+    return json.dumps(stored).encode()
+
+
+def outcome_from(content: bytes, place: object) -> Outcome:
+    """A damaged one raises ValueError, KeyError or TypeError; so does `study_from`."""
+    stored = _parsed(content, place)
+    return Outcome(stored["status"], stored["note"], stored["tables"])
+
+
+def study_from(content: bytes, place: object) -> Study:
+    stored = _parsed(content, place)
+    checks = tuple(Check(**row) for row in stored["checks"])
+    return Study(stored["kind"], stored["estimate"], stored["tables"], checks)
+
+
+def _parsed(content: bytes, place: object) -> dict[str, Any]:
+    stored = json.loads(content)
+    if stored["format_version"] > FORMAT_VERSION:
+        cause = f"this has format {stored['format_version']}, and we read up to {FORMAT_VERSION}"
+        raise refusal(place, cause, "Upgrade the package")
+    tables = {
+        name: pd.DataFrame(
+            {
+                column: pd.Series(cells, dtype=_TYPES[_TYPES.index(kind)])
+                for column, kind, cells in columns
+            }
+        )
+        for name, columns in dict(stored["tables"]).items()
+    }
+    return stored | {"tables": tables}
+
+
+def _columns(table: pd.DataFrame) -> Iterable[tuple[str, str, list]]:
+    for name, column in table.items():
+        kind = {"f": "float64", "i": "Int64"}.get(column.dtype.kind, "str")
+        yield name, kind, column.astype(object).where(column.notna(), None).tolist()
