@@ -7,7 +7,7 @@ PYTHON ?= $(shell for python in python3 python3.12 python3.13 python3.14 \
 	"$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null \
 	&& echo "$$python" && break; done)
 
-.PHONY: example test lint bench bench-production bench-age bench-tags
+.PHONY: example test lint bench bench-production bench-age bench-tags bench-studies
 
 example: .venv/installed
 	$(BIN)/assess run fits/sablefish.toml
@@ -20,7 +20,7 @@ lint: .venv/dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: bench-production bench-age bench-tags
+bench: bench-production bench-age bench-tags bench-studies
 
 bench-production: .venv/installed
 	$(BIN)/python benchmarks/production_vs_jags.py
@@ -32,6 +32,10 @@ bench-age: .venv/installed
 bench-tags: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/tags_vs_jags.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/tag_coverage.py
+
+bench-studies: .venv/installed
+	$(BIN)/python benchmarks/study_speed.py
+	$(BIN)/python benchmarks/calibration.py
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "Python 3.12 or newer is needed: make PYTHON=..."; exit 1; }

@@ -1,6 +1,7 @@
 """The study runner: the same results however the pieces are run, lost or resumed."""
 
 import os
+import shutil
 import signal
 import socket
 import threading
@@ -137,3 +138,11 @@ def test_a_checkpoint_of_each_released_format_is_still_used(monkeypatch):
     found = Runner(checkpoints=SAVED / "checkpoints").run("Test", {"old": piece})["old"]
     stored = pd.read_csv(ROOT / "tests" / "saved_fits" / "format_1_production.csv")
     assert list(found.tables["estimates"]["mode"]) == pytest.approx(list(stored["mode"]), rel=1e-4)
+
+
+def test_a_stored_study_of_each_released_format_is_still_reported(tmp_path, assess):
+    shutil.copytree(SAVED / "studies", tmp_path / "studies")
+    shutil.copy(ROOT / "tests" / "saved_fits" / "format_1_production.nc", tmp_path / "fit.nc")
+    assess("report", tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert all(f'id="figure-{name}"' in page for name in ("tornado", "hindcast", "selftest"))

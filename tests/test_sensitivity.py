@@ -173,7 +173,8 @@ def test_a_mistake_in_any_case_is_refused_before_the_first_fit(
 
 def test_a_cases_paths_are_relative_to_the_file_that_holds_it(no_studies, workspace, assess):
     (workspace / "fits" / "own.toml").write_text(
-        "extends = 'sablefish.toml'\n[sensitivity]\npower_scaling = false\nestimate = 'mode'\nprofiles = []\n"
+        "extends = 'sablefish.toml'\n[sensitivity]\npower_scaling = false\n"
+        "estimate = 'mode'\nprofiles = []\n"
         "cases.low = { 'priors.from' = '../priors/low_tune.toml' }\n"
         "grid.priors.from = ['../priors/low_tune.toml']\n"
     )

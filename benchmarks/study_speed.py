@@ -1,0 +1,77 @@
+"""A grid of priors as one study against separate commands; two workers against one; and memory."""
+
+import itertools
+import shutil
+import subprocess
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+from measuring import ASSESS, cost_of, verdict
+
+SABLEFISH = Path(__file__).parents[1] / "fits" / "sablefish.toml"
+U_SDS, MSY_SDS = [0.02, 0.03, 0.045, 0.06, 0.08], [850, 1200, 1750, 2400, 3400]
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        cost_of(ASSESS, "fit", SABLEFISH, "--mode", "--out", scratch / "warm")
+        for estimate, command in (("mode", ["fit", "--mode"]), ("posterior", ["decide"])):
+            separate = sum(
+                cost_of(
+                    ASSESS,
+                    *command,
+                    SABLEFISH,
+                    *("--set", f"priors.u_msy.sd={u_sd}", "--set", f"priors.msy.sd={msy_sd}"),
+                    *("--out", scratch / f"{estimate}-{u_sd}-{msy_sd}"),
+                ).wall_seconds
+                for u_sd, msy_sd in itertools.product(U_SDS, MSY_SDS)
+            )
+            seconds, _ = study(scratch, estimate, U_SDS, MSY_SDS)
+            print(
+                f"25 cases by {estimate}: {separate:.0f} s as commands, {seconds:.1f} s as a study"
+            )
+            verdict(
+                "Study over separate commands",
+                separate / seconds,
+                "at least 5",
+                separate / seconds >= 5,
+            )
+
+        many = [round(0.02 + 0.004 * step, 3) for step in range(16)]
+        (one, _), (two, large) = (
+            study(scratch, "posterior", many, MSY_SDS, workers) for workers in (1, 2)
+        )
+        print(f"80 posteriors: {one:.0f} s with one worker, {two:.0f} s with two")
+        verdict("Two workers over one", one / two, "at least 1.7", one / two >= 1.7)
+        _, small = study(scratch, "posterior", many[:2], MSY_SDS, 2)
+        print(f"Peak memory of all processes: {small:,.0f} MB for 10 cases, {large:,.0f} MB for 80")
+        verdict("Memory, 80 cases over 10", large / small, "at most 1.1", large / small <= 1.1)
+
+
+def study(scratch, estimate, u_sds, msy_sds, workers=None):
+    """Wall seconds and peak megabytes of the whole command, its base fit included."""
+    spec = scratch / "grid.toml"
+    spec.write_text(
+        f"extends = '{SABLEFISH}'\nwithout = ['sensitivity']\n[sensitivity]\n"
+        f"estimate = '{estimate}'\npower_scaling = false\nprofiles = []\nprior_draws = 0\n"
+        f"grid.priors.u_msy.sd = {u_sds}\ngrid.priors.msy.sd = {msy_sds}\n"
+    )
+    shutil.rmtree(scratch / "grid", ignore_errors=True)
+    started, peak = time.perf_counter(), 0
+    command = [ASSESS, "sensitivity", spec, *(["--workers", str(workers)] if workers else [])]
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while True:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(own.memory_info().rss for own in family))
+        with suppress(psutil.TimeoutExpired):
+            assert process.wait(0.25) == 0
+            return time.perf_counter() - started, peak / 2**20
+
+
+if __name__ == "__main__":
+    main()
