@@ -57,6 +57,8 @@ def _power_scaling(study: Study) -> Iterator[str]:
     if priors.empty:
         yield "Every prior is flat or fixed, so there is none to power-scale."
         return
+    if (priors["diagnosis"] == scaling.UNRELIABLE).any():
+        yield "Some of the power-scaling is unreliable: draws are too few, or weights too wild."
     for diagnosis, sentence in (
         (scaling.RESTS, "{quantities} {rest} on the prior for {prior}, and hardly on the data."),
         (

@@ -9,13 +9,17 @@ import xarray as xr
 
 from assessment.inference.result import Fit
 from assessment.models.base import SAMPLE_DIMS, Check
+from assessment.studies.power_scaling import FEWEST_DRAWS
 
 _MOST_K = 0.7
 
 
 def are_comparable(fits: Mapping[str, Fit]) -> bool:
     """The same observations, and for compositions the same measure: densities or counts."""
-    if any(own.posterior is None for own in fits.values()):
+    if any(
+        own.posterior is None or own.tree["sample_stats"]["lp"].size < FEWEST_DRAWS
+        for own in fits.values()
+    ):
         return False
     first, *others = (own.tree["observed_data"].to_dataset() for own in fits.values())
     measures = {_composition_measures(own) for own in fits.values()}

@@ -24,6 +24,7 @@ ALL_PRIORS, ALL_DATA = "all priors", "all data"
 RESTS, CONFLICT, INFORMS = "rests on the prior", "prior and data conflict", "informs it"
 SHARED = "prior and data both matter"
 INSENSITIVE, UNRELIABLE = "insensitive", "unreliable"
+FEWEST_DRAWS = 100  # for a tail to be fitted
 _NEAR = 1.01
 _MOST_K = 0.7
 _COLUMNS = (
@@ -83,6 +84,8 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
 
 def weights(log_density: Floats, power: float) -> tuple[Floats, float]:
     """Pareto-smoothed weights that sum to 1, and their k."""
+    if len(log_density) < FEWEST_DRAWS:
+        return np.full(len(log_density), 1 / len(log_density)), np.inf
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a high k, which is returned
         logs, k = array_stats.psislw((1 - power) * log_density)  # it takes minus the log weights
