@@ -15,7 +15,8 @@ from scipy.special import expit
 import assessment
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from tagging import recover_tags
+from stocks import SIMULATED, SIMULATED_TRUTH
+from tagging import DESIGN, recover_tags, row_of
 
 REPLICATES = 100
 
@@ -111,7 +112,20 @@ def tag_recovery(rng):
     return model, pd.DataFrame(truth, columns=["quantity", "group", "year", "value"])
 
 
+def joint_fit():
+    """One age-structured stock, simulated by the package, whose reporting rate has a flat prior."""
+    truth = assessment.read_model(SIMULATED_TRUTH, DESIGN | {"priors.reporting_rate": 0.4})
+    tables = {f"data.{key}": own for key, own in assessment.simulate(truth, seed=3).tables.items()}
+    changes = DESIGN | tables | {"priors.reporting_rate": {"dist": "uniform"}}
+    fit = assessment.fit(assessment.read_model(SIMULATED, changes))
+    low, median, high = row_of(fit.estimates, "reporting_rate")[["q025", "median", "q975"]]
+    is_met = fit.converged and low < 0.4 < high
+    verdict(f"Joint fit: reporting rate ({low:.3f} to {high:.3f})", median, "holds 0.4", is_met)
+
+
 def main():
+    if not sys.argv[1:] or "joint_fit" in sys.argv:
+        joint_fit()
     for simulate in (reporting_rate, mark_recapture, removals, tag_biomass, tag_recovery):
         if sys.argv[1:] and simulate.__name__ not in sys.argv:
             continue

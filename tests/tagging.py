@@ -46,3 +46,22 @@ def status_of(fit, check):
 
 def samples_model(*rows, header="marked examined recaptured", **sections):
     return assessment.make_model("mark_recapture", {"samples": table(header, *rows)}, **sections)
+
+
+# Tag data of every kind for the simulated age-structured stock, before their counts are drawn.
+YEARS = range(2004, 2012)
+DESIGN = {
+    "data.tag_releases": table("release_year released", *((year, 3000) for year in YEARS[:5])),
+    "data.tag_recoveries": table(
+        "release_year year fleet fate recovered",
+        *(
+            (2004, YEARS[-1], *own, 0)
+            for own in (("longline", "kept"), ("longline", "released"), ("trawl", "kept"))
+        ),
+    ),
+    "data.next_year_returns": table("year released recovered landings", (2000, 2000, 0, 900)),
+    "data.mark_recapture": table(
+        "year marked examined recaptured mean_weight", (2002, 9000, 50_000, 0, 0.002)
+    ),
+    "options.tagging_fleet": "survey",
+}

@@ -65,7 +65,7 @@ def test_the_table_has_the_promised_layout(sablefish, sablefish_advice):
 
 
 def test_states_split_the_draws_by_depletion_and_average_to_the_whole(sablefish, sablefish_advice):
-    states = states_of_nature(sablefish.posterior)
+    states = states_of_nature(sablefish.posterior["depletion"].sel(year=2011).to_numpy().ravel())
     depletion = sablefish.posterior["depletion"].sel(year=2011).to_numpy().ravel()
     assert depletion[states["low"]].max() < depletion[states["base"]].min()
     assert depletion[states["base"]].max() < depletion[states["high"]].min()

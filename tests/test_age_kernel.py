@@ -1,5 +1,7 @@
 """The numba kernel against the scan, against conservation laws and against closed forms."""
 
+from functools import partial
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -61,7 +63,8 @@ def both_forms():
         results = [*outputs, *pt.grad(total, inputs[:7])]
         return pytensor.function([*inputs, *weights], results, mode="FAST_COMPILE")
 
-    return compiled(graph.history), compiled(lambda *given: scan_history(*given, newton_steps=5))
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):  # for the scan's inner function too
+        return compiled(graph.history), compiled(partial(scan_history, newton_steps=5))
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -58,7 +58,7 @@ def test_slowly_moving_energy_warns():
 
 
 def test_a_mode_that_was_not_reached_fails():
-    reached, edge = checks.mode_checks(Mode(np.zeros(1), {}, 0.5, "r", at_edge=("b0",)))
+    reached, edge = checks.mode_checks(Mode(np.zeros(1), {}, 0.0, 0.5, "r", at_edge=("b0",)))
     assert (reached.status, reached.target, edge.status, edge.target) == ("fail", "r", "warn", "b0")
 
 

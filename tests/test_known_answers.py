@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from scipy import optimize, stats
 from stocks import simulated_stock
@@ -53,11 +54,14 @@ def test_the_posterior_matches_quadrature(exact_process_sd):
 @pytest.mark.filterwarnings("ignore:The effect of Potentials")
 def test_pymc_samples_the_built_model_by_itself(exact_process_sd):
     mean, sd = exact_process_sd
-    with random_walk().build():
-        tree = pm.sample(500, tune=500, chains=2, cores=1, random_seed=1, progressbar=False)
+    # Uncompiled: PyMC would compile five functions, which takes longer than these few draws.
+    with random_walk().build(), pytensor.config.change_flags(mode="FAST_COMPILE"):
+        tree = pm.sample(
+            150, tune=150, chains=1, nuts_sampler="pymc", random_seed=1, progressbar=False
+        )
         predicted = pm.sample_posterior_predictive(tree, random_seed=1, progressbar=False)
-    assert tree.posterior["process_sd"].mean() == pytest.approx(mean, abs=4 * sd / np.sqrt(250))
-    assert predicted.posterior_predictive["log_index_scaled"].shape == (2, 500, 25)
+    assert tree.posterior["process_sd"].mean() == pytest.approx(mean, abs=4 * sd / np.sqrt(75))
+    assert predicted.posterior_predictive["log_index_scaled"].shape == (1, 150, 25)
 
 
 def test_a_vanishing_process_error_is_no_funnel():

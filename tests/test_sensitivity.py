@@ -199,14 +199,14 @@ def test_a_prior_set_replaces_a_saved_fits_priors(sablefish, tmp_path):
 
 def test_studies_stay_with_their_fit(no_studies, workspace, assess, monkeypatch):
     with (workspace / SPEC).open("a") as spec:
-        spec.write("[sensitivity]\nprofiles = []\nprior_draws = 0\n[retrospective]\npeels = 1\n")
+        spec.write("[retrospective]\npeels = 1\nestimate = 'mode'\n")
     folder = workspace / "fits" / "sablefish"
-    assert assess("run", SPEC).status == 0
+    assert assess("retro", SPEC).status == 0
     monkeypatch.setattr(summary, "study_fit", None)
-    assert assess("fit", SPEC).status == assess("report", folder / "fit.nc").status == 0
-    assert {"mohn_rho", "pareto_k", "r_hat"} <= set(pd.read_csv(folder / "checks.csv")["check"])
+    assert assess("fit", SPEC, "--mode").status == assess("report", folder / "fit.nc").status == 0
+    assert {"mohn_rho", "mode_reached"} <= set(pd.read_csv(folder / "checks.csv")["check"])
     assert 'id="retrospective"' in (folder / "report.html").read_text()
-    assert assess("report", SPEC, "--set", "priors.msy.sd=900").status == 0
-    assert 'id="retrospective"' not in (folder / "report.html").read_text()
+    assert assess("fit", SPEC, "--mode", "--set", "priors.msy.sd=900").status == 0
+    assert not list(folder.glob("studies/*"))
     assert not (folder / "retrospective.csv").exists()
     assert (folder / "superseded" / "1" / "retrospective.csv").exists()

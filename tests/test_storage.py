@@ -22,7 +22,8 @@ def saved(sablefish, tmp_path):
 def test_a_fit_comes_back_whole(sablefish, sablefish_advice, saved):
     loaded = assessment.load_fit(saved)
     assert loaded.tree.equals(sablefish.tree)
-    assert (loaded.model.spec, loaded.runs) == (sablefish.model.spec, sablefish.runs)
+    spec = sablefish.model.spec.model_copy(update={"sensitivity": None, "retrospective": None})
+    assert (loaded.model.spec, loaded.runs) == (spec, sablefish.runs)
     pd.testing.assert_frame_equal(loaded.checks, sablefish.checks)
     pd.testing.assert_frame_equal(loaded.estimates, sablefish.estimates)
     pd.testing.assert_frame_equal(assessment.decide(loaded).decision, sablefish_advice.decision)

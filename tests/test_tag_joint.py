@@ -2,32 +2,15 @@
 
 import numpy as np
 import pandas as pd
+import pytensor
 import pytest
 from scipy import stats
-from stocks import SIMULATED, SIMULATED_TRUTH, example
-from tagging import expected_counts, row_of, table
+from stocks import SIMULATED_TRUTH, example
+from tagging import DESIGN, YEARS, expected_counts, row_of, table
 
 import assessment
-from assessment.inference.density import Density, Target
 from assessment.models.catch_at_age.equations import DYING, KEPT, RELEASED, SELECTED
 from assessment.models.catch_at_age.replay import replays
-
-YEARS = range(2004, 2012)
-DESIGN = {
-    "data.tag_releases": table("release_year released", *((year, 3000) for year in YEARS[:5])),
-    "data.tag_recoveries": table(
-        "release_year year fleet fate recovered",
-        *(
-            (2004, YEARS[-1], *own, 0)
-            for own in (("longline", "kept"), ("longline", "released"), ("trawl", "kept"))
-        ),
-    ),
-    "data.next_year_returns": table("year released recovered landings", (2000, 2000, 0, 900)),
-    "data.mark_recapture": table(
-        "year marked examined recaptured mean_weight", (2002, 9000, 50_000, 0, 0.002)
-    ),
-    "options.tagging_fleet": "survey",
-}
 
 
 @pytest.fixture(scope="module")
@@ -112,18 +95,44 @@ def test_tagged_fish_age_as_the_stock_does(true_stock):
     assert found["recaptures"].item() == pytest.approx(50_000 * 9000 / (biomass[1] / 0.002))
 
 
-def test_a_simulated_age_structured_stock_recovers_its_reporting_rate(true_stock):
+def test_the_graph_has_the_same_tag_likelihoods_and_a_true_gradient(true_stock):
+    """Uncompiled, to save a minute; benchmarks/tag_coverage.py samples this model."""
     tables = assessment.simulate(true_stock, seed=3).tables
     changes = DESIGN | {f"data.{key}": own for key, own in tables.items()}
-    changes |= {
-        "priors.reporting_rate": {"dist": "uniform"},
-        "data.drop": ["lengths", "tags_at_length", "releases"],
+    free = {
+        "natural_mortality": {"dist": "lognormal", "median": 0.18, "sd_log": 0.1},
+        "reporting_rate": {"dist": "uniform"},
     }
-    sampler = {"chains": 2, "draws": 250, "tune": 300, "target_accept": 0.9, "extensions": 0}
-    fit = assessment.fit(assessment.read_model(SIMULATED, changes | {"sampler": sampler}))
-    rate = row_of(fit.estimates, "reporting_rate")
-    assert abs(rate["mean"] - 0.4) < 3 * rate["sd"] < 0.12
-    density = Density(fit.model.blueprint(), Target.POSTERIOR)
-    point, direction = np.random.default_rng(0).normal(0, 0.1, (2, density.size))
-    slope = (density(point + 1e-6 * direction)[0] - density(point - 1e-6 * direction)[0]) / 2e-6
-    assert density(point)[1] @ direction == pytest.approx(slope, rel=1e-4)
+    model = assessment.read_model(SIMULATED_TRUTH, changes | {"priors": free})
+    graph, names = model.build(), ("recoveries", "next_year_returns", "recaptures")
+    points = graph.value_vars
+    total = graph.logp([graph[name] for name in names])
+    (noise,) = (own for own in points if own.name == "recruitment_noise")
+    outputs = [
+        total,
+        pytensor.grad(total, noise),
+        *graph.replace_rvs_by_values(
+            [graph[name] for name in ("parameters", "catchability_scaled", "free_unknowns")]
+        ),
+    ]
+    function = pytensor.function(points, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+    sizes = [len(graph.coords[graph.named_vars_to_dims[own.name][0]]) for own in graph.free_RVs]
+    direction = np.random.default_rng(0).normal(0, 0.3, len(model.layout.cohorts))
+
+    def at(step):
+        return function(
+            *(
+                step * direction if own is noise else np.zeros(size)
+                for own, size in zip(points, sizes, strict=True)
+            )
+        )
+
+    density, gradient, *values = at(1)
+    assert gradient @ direction == pytest.approx(
+        (at(1 + 1e-5)[0] - at(1 - 1e-5)[0]) / 2e-5, rel=1e-4
+    )
+    drawn = dict(zip(("parameters", "catchability_scaled", "free_unknowns"), values, strict=True))
+    drawn |= {"recruitment_noise": direction, "effects": np.zeros(0)}
+    quantities = model.quantities({name: own[None, None] for name, own in drawn.items()})
+    pointwise = model.observations(quantities, np.random.default_rng(0))["log_likelihood"]
+    assert density == pytest.approx(sum(pointwise[name].sum().item() for name in names), rel=1e-5)
