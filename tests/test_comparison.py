@@ -36,6 +36,8 @@ def test_the_ensembles_risks_are_the_weighted_risks_of_its_fits(fits):
     pooled = study.tables["ensemble_decision"].query(query)["mean"]
     np.testing.assert_allclose(pooled, 0.25 * first + 0.75 * second, atol=0.025)
     assert np.abs(first - second).max() > 0.15
+    advised = study.tables["headlines"]["advised"].dropna().to_numpy()
+    assert advised[2] == pytest.approx(0.25 * advised[0] + 0.75 * advised[1])
     alone = assessment.compare(fits, weights=[1, 0]).tables["ensemble_decision"]
     pd.testing.assert_frame_equal(alone, assessment.decide(fits["schaefer"]).decision)
 

@@ -69,5 +69,8 @@ def findings(study: Study) -> Iterator[str]:
         yield "There is no LOO, as that needs posteriors of the same observations."
     if "ensemble_decision" in tables:
         shares = ", ".join(f"{row.fit} {row.weight:.0%}" for row in tables["fits"].itertuples())
-        quota = tables["headlines"]["advised"].dropna().iloc[-1]
-        yield f"The ensemble ({shares}) has a median quota of {figure(quota)} {units_of(study)}."
+        quota = tables["headlines"].dropna(subset="advised").iloc[-1]
+        units, basis = units_of(study), "the median of its draws"
+        if quota["advised"] != quota["median"]:
+            basis = f"the weighted mean of their advice; its median is {figure(quota['median'])}"
+        yield f"The ensemble ({shares}) advises {figure(quota['advised'])} {units}, {basis}."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assessment.advice.decide import advised_quota, uses_mode
 from assessment.arrays import Floats
 from assessment.errors import refusal
 from assessment.inference.result import Fit
@@ -70,7 +71,10 @@ def comparison(fits: Mapping[str, Fit], weights: Weights, runner: Runner) -> Stu
         pooled, tables["ensemble_decision"] = ensemble.ensemble(fits, shares)
         pooled = pooled.assign(fit=ENSEMBLE)
         headline = tables["headlines"][KEYS].drop_duplicates().merge(pooled)
-        headline["advised"] = headline["median"].where(headline["quantity"] == "quota")
+        advised = headline["median"]
+        if any(map(uses_mode, fits.values())):  # pooled draws have no mode to advise from
+            advised = pd.Series(shares @ list(map(advised_quota, fits.values())), headline.index)
+        headline["advised"] = advised.where(headline["quantity"] == "quota")
         for name, rows in (("comparison", pooled), ("headlines", headline)):
             tables[name] = pd.concat([tables[name], rows], ignore_index=True)
     if about["units"].nunique() > 1:

@@ -18,7 +18,7 @@ from assessment.models.base import SAMPLE_DIMS
 from assessment.models.stock import StockModel
 
 _RATIOS = ["quota", "msy", "depletion", "b_over_b_msy", "u_over_u_msy"]
-_SIZES = ["u_msy", "b_msy", "b0", "biomass"]
+_SIZES = ["u_msy", "b_msy", "b0", "biomass", "harvest_rate"]
 _MOST_DRAWS = 4000
 
 

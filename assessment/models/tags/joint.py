@@ -11,7 +11,6 @@ from assessment.inputs.spec_files import Draft
 from assessment.models.tags.evidence import Evidence, reporting_parts
 from assessment.models.tags.marks import MARKS_LAYOUT, Marks
 from assessment.models.tags.model import REPORTING_LAYOUTS
-from assessment.models.tags.populations import StockYears, refuse_other_years
 from assessment.models.tags.recoveries import Recoveries
 from assessment.models.tags.recovery_table import (
     RECOVERIES_LAYOUT,
@@ -21,6 +20,7 @@ from assessment.models.tags.recovery_table import (
 )
 from assessment.models.tags.returns import RETURNS_LAYOUT, Returns
 from assessment.models.tags.setup import Setup
+from assessment.models.tags.sightings import StockYears, refuse_other_years
 from assessment.models.tags.spec import JointPriors, RecoveryOptions
 from assessment.models.unknowns import ONE
 

@@ -13,14 +13,9 @@ from assessment.models.labelled import labelled
 from assessment.models.tags import census, counts
 from assessment.models.tags.counts import Expected
 from assessment.models.tags.part import Arrays, Draw, Part, World, span, where
-from assessment.models.tags.populations import (
-    Populations,
-    Sighting,
-    Sizes,
-    by_population,
-    sizes_of_rows,
-)
+from assessment.models.tags.populations import Populations
 from assessment.models.tags.setup import Setup, keyed_rows, refuse_blanks, refuse_excess
+from assessment.models.tags.sightings import Sighting, Sizes, by_population, sizes_of_rows
 from assessment.models.tags.totals import with_totals
 from assessment.models.unknowns import ZERO
 

@@ -14,8 +14,8 @@ from assessment.models.labelled import labelled
 from assessment.models.tags import census, counts
 from assessment.models.tags.counts import Expected
 from assessment.models.tags.part import Arrays, Draw, Part, World, span, where
-from assessment.models.tags.populations import Sighting, Sizes, by_population, sizes_of_rows
 from assessment.models.tags.setup import Setup, keyed_rows, refuse_blanks
+from assessment.models.tags.sightings import Sighting, Sizes, by_population, sizes_of_rows
 from assessment.models.tags.totals import with_totals
 
 REMOVALS_LAYOUT = Layout(
