@@ -108,7 +108,8 @@ def report(spec: Spec, out: Out = None, seed: Seed = None, changes: Changes = No
     """Write one self-contained page, and its figures."""
     job = _job(spec, changes, seed, out)
     result = job.current_fit(needs_posterior=False)
-    _finish(job, result, job.report(result), list(job.studies().values()))
+    studies = job.reported_studies()
+    _finish(job, result, job.report(result, studies), studies)
 
 
 @app.command()
@@ -168,7 +169,8 @@ def run(
     """Fit, decide, run the spec's studies and report."""
     job = _job(spec, changes, seed, out)
     result, _ = _studies(job, None, workers, scheduler)
-    _finish(job, result, job.report(result), list(job.studies().values()))
+    studies = job.reported_studies()
+    _finish(job, result, job.report(result, studies), studies)
 
 
 @app.command()

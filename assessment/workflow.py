@@ -108,26 +108,31 @@ class Job:
         self._write({name: csv_bytes(own) for name, own in tables.items() if len(own.columns)})
         return advice
 
-    def report(self, fit: Fit) -> "Advice | None":
+    def report(self, fit: Fit, studies: list[Study]) -> "Advice | None":
         from assessment.report.page import report_files
 
         advice = self.decide(fit) if fit.posterior is not None and fit.model.gives_advice else None
-        page, pictures = report_files(
-            fit, advice, list(self.studies().values()), progress=self.progress
-        )
+        page, pictures = report_files(fit, advice, studies, progress=self.progress)
         files = {f"figures/{name}.png": picture for name, picture in pictures.items()}
         self._write(files | {REPORT_FILE: page})
         return advice
 
     def save_study(self, fit: Fit, study: Study) -> None:
-        """With its rows of checks.csv. An earlier study's tables that it lacks are moved aside."""
+        """With its rows of checks.csv. A different, earlier study of its kind is moved aside."""
         files = {f"{name}.csv": csv_bytes(table) for name, table in study.tables.items()}
-        files[f"studies/{study.kind}.json"] = to_bytes(study)
+        files[stored := f"studies/{study.kind}.json"] = to_bytes(study)
         files["checks.csv"] = _checks(fit, self.studies(besides=study.kind) | {study.kind: study})
-        earlier = (f"{name}.csv" for name in _STUDY_TABLES[study.kind])
-        stale = [name for name in earlier if name not in files and (self.folder / name).exists()]
+        earlier = [stored, *(f"{name}.csv" for name in _STUDY_TABLES[study.kind])]
+        stale = [name for name in earlier if (self.folder / name).is_file()]
+        if stored in stale and (self.folder / stored).read_bytes() == files[stored]:
+            stale = []
         write_files(self.folder, files, supersede=stale)
         self.written += files
+
+    def reported_studies(self) -> list[Study]:
+        from assessment.studies.plans import flagged_if_outdated
+
+        return [flagged_if_outdated(own, self.model, self.seed) for own in self.studies().values()]
 
     def studies(self, besides: str = "") -> dict[str, Study]:
         """Those that have been run on the folder's fit."""

@@ -1,5 +1,7 @@
 """Cases, power-scaling, prior predictive checks and profiles."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,10 +12,12 @@ from tagging import row_of
 from test_report import assert_every_axis_has_its_unit
 
 import assessment
+from assessment.report import study_wording
 from assessment.studies import power_scaling, summary
 
 LOW_TUNE = {"priors.from": ROOT / "priors" / "low_tune.toml"}
 NO_EXTRAS = {"profiles": [], "prior_draws": 0}
+BY_MODE = NO_EXTRAS | {"estimate": "mode", "power_scaling": False}
 SPEC = "fits/sablefish.toml"
 
 
@@ -206,7 +210,29 @@ def test_studies_stay_with_their_fit(no_studies, workspace, assess, monkeypatch)
     assert assess("fit", SPEC, "--mode").status == assess("report", folder / "fit.nc").status == 0
     assert {"mohn_rho", "mode_reached"} <= set(pd.read_csv(folder / "checks.csv")["check"])
     assert 'id="retrospective"' in (folder / "report.html").read_text()
+    assert "study_outdated" in assess("report", SPEC, "--set", "retrospective.peels=2").out
     assert assess("fit", SPEC, "--mode", "--set", "priors.msy.sd=900").status == 0
     assert not list(folder.glob("studies/*"))
     assert not (folder / "retrospective.csv").exists()
     assert (folder / "superseded" / "1" / "retrospective.csv").exists()
+
+
+def test_a_study_by_mode_does_not_call_the_modes_quota_advised():
+    fit = assessment.fit(example("sablefish", {"rule.estimate": "median"}), mode_only=True)
+    study = assessment.sensitivity(fit, BY_MODE | {"cases": {"low": LOW_TUNE}})
+    assert study.tables["cases"]["advised"].isna().all()
+    assert "advised" not in " ".join(study_wording.findings([study]))
+
+
+def test_cases_that_change_nothing_or_the_footing_are_flagged(tmp_path):
+    inline = {"priors.msy": {"mean": 3400, "sd": 1700}, "priors.u_msy": {"mean": 0.08, "sd": 0.04}}
+    fit = assessment.fit(example("sablefish", inline), mode_only=True)
+    copy = shutil.copy(ROOT / "data" / "bc_sablefish_2010" / "indices.csv", tmp_path)
+    settings = {
+        "cases": {"shadowed": LOW_TUNE, "kg": {"units": "kg", "rule.upper": 0.8}},
+        "grid": {"data.indices": [copy, ROOT / "data" / "bc_sablefish_2010" / "indices.csv"]},
+    }
+    study = assessment.sensitivity(fit, BY_MODE | settings)
+    flagged = study.checks.query("status == 'warn'").set_index("check")["target"]
+    assert flagged.to_dict() == {"case_unchanged": "shadowed", "cases_unlike": "kg"}
+    assert "bc_sablefish_2010/indices.csv" in set(study.tables["grid"]["value"])

@@ -106,6 +106,7 @@ def ratios(*rows, **others):
         (("mark_recapture", {}), "no table to fit"),
         (("mark_recapture", {"removals": table("period catch", (1, 50))}), "single period"),
         (ratios((2001, "a", 5, 100, 9, 8)), "9 is more than the row's 'survey_fish'"),
+        (ratios((1, "AL", 5, 900, 1, 80), (2, "al", 5, 900, 1, 80)), "'al' differs only by its"),
         (ratios((2001, "a", 5, 100, 0, 0)), "no row has fish from both"),
         (
             ratios(

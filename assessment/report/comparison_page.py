@@ -7,7 +7,7 @@ from pathlib import Path
 from assessment.report import overlays
 from assessment.report.numbers import figure
 from assessment.report.rendering import png, rendered
-from assessment.report.study_wording import foremost, name_of, sound
+from assessment.report.study_wording import foremost, name_of, shown_column, sound
 from assessment.storage import write_files
 from assessment.studies.study import Study
 
@@ -45,15 +45,17 @@ def units_of(study: Study) -> str:
 def findings(study: Study) -> Iterator[str]:
     tables = study.tables
     if "bridge" in tables:
-        steps = sound(tables["bridge"])
-        name = foremost(tables["headlines"])
+        steps, name = tables["bridge"], foremost(tables["headlines"])
         own = steps[steps["quantity"] == name].set_index("step")
-        values = own["advised"].fillna(own[study.middle])
+        column = shown_column(own, study.middle)
+        values = own[column]
         moves = [f"to {figure(after)} with the {step}" for step, after in values.iloc[1:].items()]
-        if moves:
-            subject = "The advised quota" if name == "quota" else f"The estimate of {name_of(name)}"
-            yield f"{subject} goes from {figure(values.iloc[0])} {', then '.join(moves)}."
-        elif len(tables["bridge"]["step"].unique()) == 1:
+        if len(sound(steps)) < len(steps):
+            yield "The change cannot be traced, as a step failed or did not converge."
+        elif moves:
+            subject = "advised quota" if column == "advised" else f"{column} of {name_of(name)}"
+            yield f"The {subject} goes from {figure(values.iloc[0])} {', then '.join(moves)}."
+        else:
             yield "The two fits have the same data and spec."
     if "loo" in tables:
         ranked = tables["loo"].sort_values("elpd", ascending=False)
@@ -66,7 +68,7 @@ def findings(study: Study) -> Iterator[str]:
             else f"Leave-one-out prediction cannot tell {best['fit']} from {second['fit']}."
         )
     else:
-        yield "There is no LOO, as that needs posteriors of the same observations."
+        yield "There is no LOO, as that needs converged posteriors of the same observations."
     if "ensemble_decision" in tables:
         shares = ", ".join(f"{row.fit} {row.weight:.0%}" for row in tables["fits"].itertuples())
         quota = tables["headlines"].dropna(subset="advised").iloc[-1]

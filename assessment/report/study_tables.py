@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from assessment.models.base import POOL
 from assessment.report.numbers import figure, percent
-from assessment.report.study_wording import capital, heading, name_of
+from assessment.report.study_wording import capital, heading, name_of, shown_column
 from assessment.report.tables import TextTable
 from assessment.studies.cases import BASE
 from assessment.studies.study import Study
@@ -22,22 +23,27 @@ _RISKS = {
 def side_by_side(
     rows: pd.DataFrame, key: str, middle: str, *, with_years: bool = False
 ) -> TextTable:
-    """A row for each case, fit or step. The quota is the advised one, and the rest are `middle`."""
+    """A row for each case, fit or step. Years are shown also where they differ."""
     names = list(rows["quantity"].dropna().unique())
-    has_status = "status" in rows
+    quota = shown_column(rows[rows["quantity"] == "quota"], middle)
+    years = rows.groupby(key, sort=False)["year"].max()
+    with_years = with_years or years.nunique() > 1
     table = []
     for label, own in rows.groupby(key, sort=False):
-        by_name = own.dropna(subset="quantity").set_index("quantity")
-        values = by_name["advised"].fillna(by_name[middle]).reindex(names)
-        years = by_name["year"].dropna()
-        year = [str(years.max()) if len(years) else ""] * with_years
-        table.append(
-            (str(label), *year, *map(figure, values), *own["status"].iloc[:1].tolist())
-            if has_status
-            else (str(label), *year, *map(figure, values))
-        )
-    heads = ["Advised quota" if name == "quota" else heading(name) for name in names]
-    return TextTable((key.title(), *["Year"] * with_years, *heads, *["Fit"] * has_status), table)
+        by_name = own.dropna(subset="quantity").set_index("quantity").reindex(names)
+        values = [by_name.loc[name, quota if name == "quota" else middle] for name in names]
+        year = ["" if pd.isna(years[label]) else str(years[label])] * with_years
+        table.append((str(label), *year, *map(figure, values), *list(own.get("status", ()))[:1]))
+    groups = rows[rows["group"].fillna(POOL) != POOL].groupby("quantity")["group"].first()
+    heads = [
+        "Advised quota"
+        if (name, quota) == ("quota", "advised")
+        else ", ".join(filter(None, (heading(name), groups.get(name))))
+        for name in names
+    ]
+    return TextTable(
+        (key.title(), *["Year"] * with_years, *heads, *["Fit"] * ("status" in rows)), table
+    )
 
 
 def shown_option(study: Study) -> str | None:

@@ -34,6 +34,11 @@ def foremost(headlines: pd.DataFrame) -> str:
     return "quota" if (names == "quota").any() else names.iloc[0]
 
 
+def shown_column(rows: pd.DataFrame, middle: str) -> str:
+    """The advised quota if every one of these fits gives it, and otherwise `middle`."""
+    return "advised" if len(rows) and rows["advised"].notna().all() else middle
+
+
 def sound(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["status"].isin([CONVERGED, WARNED])]
 
@@ -100,6 +105,9 @@ def _cases(study: Study) -> Iterator[str]:
         )
     for column, subject in columns.items():
         values = rows[column]
+        if values.nunique() == 1:
+            yield f"No case changes {subject}."
+            continue
         yield (
             f"Across the cases, {subject} runs from {figure(values.min())} ({values.idxmin()}) to "
             f"{figure(values.max())} ({values.idxmax()}); the base case has {figure(values[BASE])}."
@@ -130,6 +138,9 @@ def _retrospective(study: Study) -> Iterator[str]:
         name: [row for row in study.check_rows if row.check == name]
         for name in ("mohn_rho", "mase", "runs_test")
     }
+    if study.tables["mohn_rho"]["relative_error"].abs().max() < 1e-4:
+        yield "Later years do not change earlier estimates here, so Mohn's rho tests nothing."
+        by_check["mohn_rho"] = []
     for row in by_check["mohn_rho"][:1]:
         verdict = "within the usual limits" if row.status == "pass" else "a retrospective pattern"
         yield f"Mohn's rho for {name_of(row.target)} is {row.value:.2f}, {verdict}."
@@ -159,8 +170,8 @@ def _selftest(study: Study) -> Iterator[str]:
     first = table.iloc[0]
     if pd.notna(first["bias"]):
         yield (
-            f"Over {count} data sets simulated from the mode, {name_of(first['quantity'])} is "
-            f"typically off by {first['bias']:+.0%}."
+            f"Over {count} data sets simulated from the mode, the median error of "
+            f"{name_of(first['quantity'])} is {first['bias']:+.0%}."
         )
     if table["coverage"].notna().any():
         low, high = table["coverage"].agg(["min", "max"])

@@ -24,17 +24,25 @@ def case_changes(model: Model, settings: Sensitivity) -> dict[str, dict[str, Any
         raise refusal(place, f"'{BASE}' names the spec as it stands", "Rename this case")
     changes = {name: dict(layer) for name, layer in settings.cases.items()}
     for name, point in grid_points(model, settings).items():
-        changes[name] = nested(point)
+        changes[name] = nested({key: value for key, (_, value) in point.items()})
     return changes
 
 
-def grid_points(model: Model, settings: Sensitivity) -> dict[str, dict[str, Any]]:
+def grid_points(model: Model, settings: Sensitivity) -> dict[str, dict[str, tuple]]:
+    """For each case and key: the value's label, and the value."""
     axes, place = grid_axes(settings.grid), model.draft.place("sensitivity", "grid")
     for key, values in axes.items():
         if not isinstance(values, list) or not values:
             raise refusal(f"{place}.{key}", "this is not a list of values", "Write, say, [1, 2, 4]")
-        if len({shown(own) for own in values}) < len(values):
+        labels = [shown(own) for own in values]
+        if len(set(labels)) < len(values):  # files of one name, in different folders
+            labels = [
+                f"{own.parent.name}/{own.name}" if isinstance(own, Path) else shown(own)
+                for own in values
+            ]
+        if len(set(labels)) < len(values):
             raise refusal(f"{place}.{key}", "a value is repeated", "List each once")
+        axes[key] = list(zip(labels, values, strict=True))
     count = prod(map(len, axes.values()))
     if count > _MOST_CASES:
         raise refusal(place, f"the grid has {count:,} cases", f"Keep to {_MOST_CASES:,}")
@@ -42,7 +50,7 @@ def grid_points(model: Model, settings: Sensitivity) -> dict[str, dict[str, Any]
         [dict(zip(axes, values, strict=True)) for values in product(*axes.values())] if axes else []
     )
     return {
-        ", ".join(f"{key}={shown(own)}" for key, own in point.items()): point for point in points
+        ", ".join(f"{key}={label}" for key, (label, _) in point.items()): point for point in points
     }
 
 
@@ -62,6 +70,15 @@ def case_models(model: Model, settings: Sensitivity) -> Iterator[tuple[str, Mode
             if origin in str(error):
                 raise
             raise InputError(f"In the case '{name}': {error}") from error
+
+
+def footing(model: Model) -> tuple:
+    """What two cases must share for their advice to compare."""
+    return (
+        getattr(model, "advice_year", None),
+        model.spec.units,
+        getattr(model.spec, "decision", None),
+    )
 
 
 def shown(value: Any) -> str:

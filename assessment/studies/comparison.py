@@ -52,7 +52,11 @@ def comparison(fits: Mapping[str, Fit], weights: Weights, runner: Runner) -> Stu
     obstacle = ensemble.obstacle(fits)
     if obstacle and weights is not None:
         raise refusal("weights", f"there is no ensemble, as {obstacle}", "Leave the weights out")
+    by_mode = any(own.posterior is None for own in fits.values())
     outcomes = {name: summarised(own) for name, own in fits.items()}
+    alike = (
+        {name: summarised(own.mode_alone()) for name, own in fits.items()} if by_mode else outcomes
+    )
     about = statuses(outcomes, "fit").assign(
         title=[own.model.spec.title for own in fits.values()],
         model=[own.model.spec.model for own in fits.values()],
@@ -60,7 +64,7 @@ def comparison(fits: Mapping[str, Fit], weights: Weights, runner: Runner) -> Stu
     )
     tables = {
         "comparison": stacked(outcomes, "estimates", "fit"),
-        "headlines": stacked(outcomes, "headline", "fit"),
+        "headlines": stacked(alike, "headline", "fit"),
     }
     checks = [fits_check("comparison", outcomes)]
     if loo.are_comparable(fits):
@@ -87,7 +91,6 @@ def comparison(fits: Mapping[str, Fit], weights: Weights, runner: Runner) -> Stu
         tables["changes"] = changes.changes_table(before.model, after.model)
         steps = changes.bridge(before, after, runner)
         tables["bridge"] = statuses(steps, "step").merge(stacked(steps, "headline", "step"), "left")
-    by_mode = any(own.posterior is None for own in fits.values())
     return Study(
         "comparison", "mode" if by_mode else "posterior", tables | {"fits": about}, tuple(checks)
     )

@@ -1,11 +1,12 @@
 """The studies that a spec can ask for, each checked whole before anything is fitted."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Protocol, cast
 
 from assessment.inference.result import Fit
 from assessment.inputs.spec_files import STUDY_SECTIONS
-from assessment.models.base import Model
+from assessment.models.base import Check, Model
 from assessment.studies.retrospective import RetrospectivePlan
 from assessment.studies.runner import Runner
 from assessment.studies.selftest import SelftestPlan
@@ -16,6 +17,9 @@ from assessment.studies.study import Study
 class Plan(Protocol):
     @property
     def needs_posterior(self) -> bool: ...
+
+    @property
+    def asked(self) -> str: ...
 
     def describe(self) -> str: ...
 
@@ -31,3 +35,18 @@ def plans(model: Model, seed: int, kinds: Iterable[str] | None = None) -> list[P
     }
     asked = [kind for kind in STUDY_SECTIONS if getattr(model.spec, kind) is not None]
     return [cast(Plan, makers[kind](model, seed)) for kind in (asked if kinds is None else kinds)]
+
+
+def flagged_if_outdated(study: Study, model: Model, seed: int) -> Study:
+    """With a warning, if the spec's section now asks for another study than this one."""
+    if (
+        getattr(model.spec, study.kind) is None
+        or plans(model, seed, [study.kind])[0].asked == study.asked
+    ):
+        return study
+    advice = (
+        f"The spec's [{study.kind}], or a file that it names, has changed since this study was "
+        "run. These are the earlier results: run it again."
+    )
+    warning = Check("study_outdated", study.kind, 1, 0, "warn", advice)
+    return replace(study, check_rows=(warning, *study.check_rows))

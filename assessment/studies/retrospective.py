@@ -18,7 +18,7 @@ from assessment.studies.peeling import data_years, peeled
 from assessment.studies.residuals import runs_checks
 from assessment.studies.runner import Piece, Runner, runner_for
 from assessment.studies.settings import require_posterior, with_settings
-from assessment.studies.study import Outcome, Study, fits_check, stacked, statuses
+from assessment.studies.study import Outcome, Study, digest, fits_check, stacked, statuses
 from assessment.studies.summary import KEYS, leading, summarised
 
 _STOCK_SERIES = ("biomass", "b_over_b_msy", "harvest_rate", "u_over_u_msy", "recruitment")
@@ -80,6 +80,10 @@ class RetrospectivePlan:
     def needs_posterior(self) -> bool:
         return self.settings.estimate == "posterior"
 
+    @property
+    def asked(self) -> str:
+        return digest(self.settings.model_dump(exclude_defaults=True))
+
     def describe(self) -> str:
         return f"Retrospective: peels back to {self.last_years[-1]}, by {self.settings.estimate}."
 
@@ -103,7 +107,7 @@ class RetrospectivePlan:
         if isinstance(model, StockModel):
             tables["hindcast"] = hindcast = _hindcast(model, stacked(sound, "predicted", "peel"))
             checks += [*_mase_checks(hindcast), *runs_checks(model, draws_or_mode(full))]
-        return Study("retrospective", self.settings.estimate, tables, tuple(checks))
+        return Study("retrospective", self.settings.estimate, tables, tuple(checks), self.asked)
 
     def _errors(
         self, fit: Fit, full: Outcome, peels: Mapping[int, Outcome], middle: str
@@ -175,7 +179,13 @@ def _hindcast(model: StockModel, predicted: pd.DataFrame) -> pd.DataFrame:
 
 def _rho_checks(errors: pd.DataFrame) -> Iterator[Check]:
     low, high = _RHO_LIMITS
-    for name, rho in errors.groupby("quantity", sort=False)["relative_error"].mean().items():
+    for (quantity, group), own in errors.fillna({"group": POOL}).groupby(
+        ["quantity", "group"], sort=False
+    ):
+        name, rho = (
+            quantity if group == POOL else f"{quantity}[{group}]",
+            own["relative_error"].mean(),
+        )
         advice = (
             f"On average, the latest {name} was {abs(rho):.0%} {'higher' if rho > 0 else 'lower'} "
             "than it now appears for the same year. Today's estimate may be off in the same way."

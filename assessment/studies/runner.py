@@ -1,12 +1,10 @@
 """Running a study's pieces: here, in local processes or on a cluster, saving each as it ends."""
 
-import json
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
-from hashlib import sha256
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self
@@ -17,7 +15,7 @@ from assessment.inference.saving import content_of, rebuilt, stored_spec
 from assessment.models.base import AnyTable, Model
 from assessment.progress import stage
 from assessment.storage import write_files
-from assessment.studies.study import FAILED, Outcome, outcome_from, to_bytes
+from assessment.studies.study import FAILED, Outcome, digest, outcome_from, to_bytes
 
 _CONNECT_SECONDS = 3
 _MOST_IN_FLIGHT = 512  # pieces that the scheduler holds at once
@@ -38,8 +36,7 @@ class Piece:
 
     @classmethod
     def of(cls, work: Work, model: Model, seed: int, **settings: Any) -> Self:
-        identity = [work.__name__, content_of(model), seed, settings]
-        key = sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
+        key = digest(work.__name__, content_of(model), seed, settings)
         return cls(work, stored_spec(model), dict(model.tables), seed, settings, key)
 
     def replicate(self, number: int) -> Self:

@@ -20,11 +20,12 @@ from assessment.models.base import SAMPLE_DIMS, Check, Model, parameter_draws
 from assessment.studies.prior_predictive import improper_priors
 from assessment.studies.runner import Piece, Runner, runner_for
 from assessment.studies.settings import with_settings
-from assessment.studies.study import Outcome, Study, fits_check, stacked, statuses
+from assessment.studies.study import Outcome, Study, digest, fits_check, stacked, statuses
 from assessment.studies.summary import KEYS, LABEL_TYPES, leading, summarised
 
 _SIGNIFICANCE = 0.01  # for all the quantities together
 _MOST_BIAS = 0.2
+_FEWEST_FOR_BIAS = 10
 _COLUMNS = (*KEYS, "truth", "estimate", "q025", "q975", "rank", "rejected")
 
 type Label = tuple[str, str | None, int | None]
@@ -70,6 +71,10 @@ class SelftestPlan:
                 )
         return cls(model, settings)
 
+    @property
+    def asked(self) -> str:
+        return digest(self.settings.model_dump(exclude_defaults=True))
+
     def describe(self) -> str:
         own = self.settings
         source = "the priors" if own.truth == "prior" else "the fit's mode"
@@ -101,6 +106,7 @@ class SelftestPlan:
             own.estimate,
             {"selftest": summary, "selftest_replicates": replicates},
             tuple(checks),
+            self.asked,
         )
 
 
@@ -211,10 +217,10 @@ def _checks(summary: pd.DataFrame) -> Iterator[Check]:
             continue
         advice = (
             f"Where the truth is the fit's mode, {name} comes out {abs(row.bias):.0%} too "
-            f"{'high' if row.bias > 0 else 'low'}. Data like these do not pin it "
-            "down, and the priors pull it."
+            f"{'high' if row.bias > 0 else 'low'}. Look at power-scaling to see "
+            "whether a prior pulls it."
         )
-        if not np.isnan(row.bias):
+        if not np.isnan(row.bias) and row.replicates >= _FEWEST_FOR_BIAS:
             is_biased = abs(row.bias) > max(_MOST_BIAS, 2 * row.bias_se)
             yield Check.warning_if(
                 is_biased, "bias", name, row.bias, np.copysign(_MOST_BIAS, row.bias).item(), advice

@@ -1,7 +1,7 @@
 """How much of the advice is the data, and how much the priors."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,10 +11,19 @@ from assessment.inference.result import Fit
 from assessment.inputs.spec import Sensitivity
 from assessment.models.base import Check, Model
 from assessment.studies import power_scaling, prior_predictive, profiles
-from assessment.studies.cases import BASE, case_models, grid_points, shown
+from assessment.studies.cases import BASE, case_models, footing, grid_points
 from assessment.studies.runner import Piece, Runner, runner_for
 from assessment.studies.settings import require_posterior, with_settings
-from assessment.studies.study import WARNED, Outcome, Study, fits_check, stacked, statuses
+from assessment.studies.study import (
+    WARNED,
+    Outcome,
+    Study,
+    digest,
+    fits_check,
+    stacked,
+    statuses,
+    to_bytes,
+)
 from assessment.studies.summary import fit_piece, summarised
 
 _PRIOR_PIECE = "prior predictive"
@@ -45,18 +54,24 @@ class SensitivityPlan:
     model: Model
     settings: Sensitivity
     cases: Mapping[str, Piece]
+    unlike: list[str]
     profiled: Mapping[str, Any]
 
     @classmethod
     def of(cls, model: Model, seed: int) -> Self:
         settings = model.spec.sensitivity or Sensitivity()
-        cases = {
-            name: Piece.of(
+        cases, unlike = {}, []
+        for name, own in case_models(model, settings):
+            cases[name] = Piece.of(
                 fit_piece, own, seed, by_mode=settings.estimate == "mode", with_risks=True
             )
-            for name, own in case_models(model, settings)
-        }
-        return cls(model, settings, cases, profiles.wanted_profiles(model, settings))
+            unlike += [name] * (footing(own) != footing(model))
+        return cls(model, settings, cases, unlike, profiles.wanted_profiles(model, settings))
+
+    @property
+    def asked(self) -> str:
+        settings = self.settings.model_dump(exclude={"cases", "grid"}, exclude_defaults=True)
+        return digest(settings, {name: own.key for name, own in self.cases.items()})
 
     @property
     def needs_posterior(self) -> bool:
@@ -98,13 +113,29 @@ class SensitivityPlan:
             for name, own in profiled.items()
             if own.status == WARNED
         ]
+        checks += self._case_checks(cases)
         if self.settings.power_scaling:
             tables["power_scaling"] = scaled = power_scaling.power_scaling(fit)
             checks += [power_scaling.reliability_check(scaled)] if len(scaled) else []
         if "prior_predictive_data" in tables:
             checks += prior_predictive.data_checks(tables["prior_predictive_data"])
         kept = {name: own for name, own in tables.items() if len(own) or name == "power_scaling"}
-        return Study("sensitivity", self.settings.estimate, kept, tuple(checks))
+        return Study("sensitivity", self.settings.estimate, kept, tuple(checks), self.asked)
+
+    def _case_checks(self, cases: Mapping[str, Outcome]) -> Iterator[Check]:
+        base = to_bytes(cases[BASE])
+        if idle := [name for name in self.settings.cases if to_bytes(cases[name]) == base]:
+            advice = (
+                f"Nothing at all changes in {', '.join(idle)}. If that names a prior set, the "
+                "spec's own [priors] lines override it: remove them with `without` in the case."
+            )
+            yield Check("case_unchanged", idle[0], len(idle), 0, "warn", advice)
+        if self.unlike:
+            advice = (
+                f"The last year, unit or [decision] of {', '.join(self.unlike[:5])} is not the "
+                "base case's, so quotas and risks do not compare like with like."
+            )
+            yield Check("cases_unlike", self.unlike[0], len(self.unlike), 0, "warn", advice)
 
     def _extras(self, fit: Fit) -> dict[tuple[str, str], Piece]:
         model, pieces = self.model, {}
@@ -123,6 +154,8 @@ class SensitivityPlan:
     def _grid_table(self) -> pd.DataFrame:
         points = grid_points(self.model, self.settings)
         rows = [
-            (name, key, shown(own)) for name, point in points.items() for key, own in point.items()
+            (name, key, label)
+            for name, point in points.items()
+            for key, (label, _) in point.items()
         ]
         return pd.DataFrame(rows, columns=["case", "key", "value"])

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from hashlib import sha256
 from typing import Any
 
 import pandas as pd
@@ -33,13 +34,14 @@ class Study:
     """A finished study. `tables` holds each CSV file that its command writes, by the file's stem.
 
     `kind` is "sensitivity", "retrospective", "selftest" or "comparison", and `estimate` says
-    whether its fits are by "posterior" or by "mode".
+    whether its fits are by "posterior" or by "mode". `asked` is a digest of its settings and cases.
     """
 
     kind: str
     estimate: str
     tables: Mapping[str, pd.DataFrame]
     check_rows: tuple[Check, ...] = ()
+    asked: str = ""
 
     def __repr__(self) -> str:
         return f"<{self.kind} study: {', '.join(self.tables)}>"
@@ -67,10 +69,14 @@ def fits_check(kind: str, outcomes: Mapping[Any, Outcome]) -> Check:
     note = next(own.note for own in outcomes.values() if not own.is_sound)
     advice = (
         f"{len(lost)} of the {len(outcomes)} pieces of the {kind} study failed or did not "
-        f"converge ({'; '.join(lost[:5])}{'; and more' * (len(lost) > 5)}). They are listed, and "
-        f"left out of its figures and statistics. The first: {note}"
+        f"converge ({'; '.join(lost[:5])}{'; and more' * (len(lost) > 5)}). Do not rely on "
+        f"them. The first: {note}"
     )
     return Check("study_fits", kind, len(lost), 0, "fail", advice)
+
+
+def digest(*parts: Any) -> str:
+    return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def stacked(outcomes: Mapping[Any, Outcome], table: str, key: str) -> pd.DataFrame:
@@ -89,7 +95,7 @@ def statuses(outcomes: Mapping[Any, Outcome], key: str) -> pd.DataFrame:
 def to_bytes(result: Outcome | Study) -> bytes:
     stored: dict[str, Any] = {"format_version": FORMAT_VERSION}
     if isinstance(result, Study):
-        stored |= {"kind": result.kind, "estimate": result.estimate}
+        stored |= {"kind": result.kind, "estimate": result.estimate, "asked": result.asked}
         stored["checks"] = [asdict(row) for row in result.check_rows]
     else:
         stored |= {"status": result.status, "note": result.note}
@@ -106,7 +112,7 @@ def outcome_from(content: bytes, place: object) -> Outcome:
 def study_from(content: bytes, place: object) -> Study:
     stored = _parsed(content, place)
     checks = tuple(Check(**row) for row in stored["checks"])
-    return Study(stored["kind"], stored["estimate"], stored["tables"], checks)
+    return Study(stored["kind"], stored["estimate"], stored["tables"], checks, stored["asked"])
 
 
 def _parsed(content: bytes, place: object) -> dict[str, Any]:

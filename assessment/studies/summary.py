@@ -11,6 +11,7 @@ from assessment.arrays import Floats
 from assessment.inference.fitting import study_fit
 from assessment.inference.result import Fit
 from assessment.models.base import SAMPLE_DIMS, Model
+from assessment.models.stock import StockModel
 from assessment.studies.study import CONVERGED, NOT_CONVERGED, WARNED, Outcome
 
 KEYS = ["quantity", "group", "year"]
@@ -45,13 +46,15 @@ def fit_piece(model: Model, seed: int, *, by_mode: bool, with_risks: bool = Fals
 
 
 def summarised(fit: Fit, *, with_risks: bool = False, **more: pd.DataFrame) -> Outcome:
-    """`headline` has the advised quota in a column of its own."""
+    """`headline` has the advised quota in a column of its own, where this fit can give it."""
     estimates = fit.estimates
     headline = labels(list(leading(fit.model, fit.mode))).merge(estimates)
     headline["advised"] = float("nan")
     tables = {"estimates": estimates, "headline": headline, **more}
     if fit.model.gives_advice:
-        headline.loc[headline["quantity"] == "quota", "advised"] = advised_quota(fit)
+        by_mode = isinstance(fit.model, StockModel) and fit.model.spec.rule.estimate == "mode"
+        if by_mode or fit.posterior is not None:
+            headline.loc[headline["quantity"] == "quota", "advised"] = advised_quota(fit)
         if with_risks and fit.posterior is not None:
             table = options_table(fit).query("state == 'all'")
             is_last = table["year"].isna() | (table["year"] == table["year"].max())

@@ -145,6 +145,9 @@ def keyed_rows(table: RecordTable, *keys: str, repeats: bool = False) -> pd.Data
             frame[key] = frame[key].astype(np.int64)
             continue
         table.refuse_where(frame[key] == "", key, "the cell is blank", "Fill it")
+        first_spelling = frame[key].groupby(frame[key].str.casefold()).transform("first")
+        cause = "{value} differs only by its capitals from an earlier row's"
+        table.refuse_where(frame[key] != first_spelling, key, cause, "Spell it one way")
         table.refuse_where(
             frame[key].str.lower().isin([POOL, "total"]),
             key,
