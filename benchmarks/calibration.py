@@ -10,8 +10,8 @@ from measuring import verdict
 import assessment
 
 SABLEFISH = Path(__file__).parents[1] / "fits" / "sablefish.toml"
-SETTINGS = {"truth": "prior", "replicates": 200}
-CHANGES = {"sampler.draws": 500}
+# A few stocks from the far tails of the priors would otherwise be repeated for minutes each.
+CHANGES = {"sampler.extensions": 0}
 
 
 def count_every_observation_twice():
@@ -29,14 +29,15 @@ def count_every_observation_twice():
     structure.blueprint = broken
 
 
-def calibrate(fit, client):
-    study = assessment.selftest(fit, SETTINGS, client=client, progress=True)
+def calibrate(fit, client, replicates):
+    settings = {"truth": "prior", "replicates": replicates}
+    study = assessment.selftest(fit, settings, client=client, progress=True)
     columns = ["quantity", "replicates", "coverage", "calibration_p"]
     print(study.tables["selftest"][columns].to_string(index=False))
-    replicates = study.tables["selftest_replicates"].drop_duplicates("replicate")
+    fits = study.tables["selftest_replicates"].drop_duplicates("replicate")
     print(
-        replicates["status"].value_counts().to_dict(),
-        f"{replicates['rejected'].sum():.0f} rejected",
+        fits["status"].value_counts().to_dict(),
+        f"{fits['rejected'].sum():.0f} rejected",
     )
     return (study.checks.query("check == 'calibration'")["status"] == "fail").sum()
 
@@ -45,10 +46,10 @@ def main():
     fit = assessment.fit(assessment.read_model(SABLEFISH, CHANGES), mode_only=True)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(**local) as cluster, Client(cluster) as client:
-        failed = calibrate(fit, client)
+        failed = calibrate(fit, client, 210)
         verdict("Quantities not calibrated", failed, "0", failed == 0)
         client.run(count_every_observation_twice)
-        failed = calibrate(fit, client)
+        failed = calibrate(fit, client, 80)
         verdict("The same, with every index value counted twice", failed, "at least 1", failed > 0)
 
 

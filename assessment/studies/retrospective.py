@@ -203,7 +203,7 @@ def _mase_checks(hindcast: pd.DataFrame) -> Iterator[Check]:
         )
         if naive > 0:
             advice = (
-                f"In {len(own)} hindcasts, the model predicts {name} a year ahead worse than the "
+                f"In its hindcasts ({len(own)}), the model predicts {name} worse than the "
                 "index's own last value does. Trust its short-term projections of that index less."
             )
             yield Check.warning_if(ours > naive, "mase", name, ours / naive, 1, advice)
