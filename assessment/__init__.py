@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from assessment.report.comparison_page import write_comparison
     from assessment.report.page import figures, write_report
     from assessment.studies.comparison import compare
+    from assessment.studies.mse.plan import mse
     from assessment.studies.retrospective import retrospective
     from assessment.studies.selftest import selftest
     from assessment.studies.sensitivity import sensitivity
@@ -40,6 +41,7 @@ __all__ = [
     "fit",
     "load_fit",
     "make_model",
+    "mse",
     "per_recruit",
     "production_model",
     "read_model",
@@ -66,6 +68,7 @@ _HOMES = {
     "report.page": ("figures", "write_report"),
     "report.comparison_page": ("write_comparison",),
     "studies.comparison": ("compare",),
+    "studies.mse.plan": ("mse",),
     "studies.retrospective": ("retrospective",),
     "studies.selftest": ("selftest",),
     "studies.sensitivity": ("sensitivity",),

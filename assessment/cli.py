@@ -158,6 +158,21 @@ def selftest(
 
 
 @app.command()
+def mse(
+    spec: Spec,
+    out: Out = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Try management procedures in closed loop, and tune one."""
+    job = _job(spec, changes, seed, out)
+    result, studies = _studies(job, ["mse"], workers, scheduler)
+    _finish(job, result, studies=studies, in_full=False)
+
+
+@app.command()
 def run(
     spec: Spec,
     out: Out = None,

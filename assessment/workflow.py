@@ -15,7 +15,7 @@ from assessment.inputs.spec_files import STUDY_SECTIONS
 from assessment.models.base import Model
 from assessment.models.loading import read_model
 from assessment.storage import csv_bytes, require_writable, write_files
-from assessment.studies.study import Study, study_from, to_bytes
+from assessment.studies.study import TUNED_PRIORS, Study, study_from, to_bytes
 
 if TYPE_CHECKING:
     from assessment.advice.decide import Advice
@@ -34,6 +34,7 @@ _RESULT_FILES = (
     REPORT_FILE,
     "figures/*.png",
     "studies/*.json",
+    TUNED_PRIORS,
 )
 _STUDY_TABLES = {
     "sensitivity": (
@@ -42,6 +43,11 @@ _STUDY_TABLES = {
     ),
     "retrospective": ("retrospective", "peels", "mohn_rho", "hindcast"),
     "selftest": ("selftest", "selftest_replicates"),
+    "mse": (
+        *("performance", "objectives", "scenarios", "procedures", "mse_replicates"),
+        *("trajectories", "traces"),
+        *("tuning", "tuning_values", "tuning_confirmation", "tuning_gain"),
+    ),
 }
 CHECKPOINTS = "checkpoints"
 
@@ -120,9 +126,11 @@ class Job:
     def save_study(self, fit: Fit, study: Study) -> None:
         """With its rows of checks.csv. A different, earlier study of its kind is moved aside."""
         files = {f"{name}.csv": csv_bytes(table) for name, table in study.tables.items()}
+        files |= {name: text.encode() for name, text in study.files.items()}
         files[stored := f"studies/{study.kind}.json"] = to_bytes(study)
         files["checks.csv"] = _checks(fit, self.studies(besides=study.kind) | {study.kind: study})
         earlier = [stored, *(f"{name}.csv" for name in _STUDY_TABLES[study.kind])]
+        earlier += [TUNED_PRIORS] * (study.kind == "mse")
         stale = [name for name in earlier if (self.folder / name).is_file()]
         if stored in stale and (self.folder / stored).read_bytes() == files[stored]:
             stale = []

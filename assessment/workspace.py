@@ -5,10 +5,16 @@ from pathlib import Path
 from assessment.errors import refusal, suggestion
 from assessment.storage import write_files
 
+_CLOSED_LOOP = (
+    *("fits/sablefish_age.toml", "fits/sablefish.toml"),
+    *("data/bc_sablefish_2010/*", "priors/*_tune.toml"),
+)
 # For each example: its spec, then the other files that it needs.
 EXAMPLES = {
     "sablefish": ("fits/sablefish.toml", "data/bc_sablefish_2010/*", "priors/*_tune.toml"),
     "sablefish_age": ("fits/sablefish_age.toml", "data/bc_sablefish_2010/*"),
+    "sablefish_mse": ("fits/sablefish_mse.toml", *_CLOSED_LOOP),
+    "sablefish_tuning": ("fits/sablefish_tuning.toml", "fits/sablefish_mse.toml", *_CLOSED_LOOP),
     "simulated": ("fits/simulated.toml", "data/simulated_stock/*"),
     "sablefish_tags": (
         *("fits/sablefish_tags.toml", "fits/sablefish.toml", "priors/*_tune.toml"),

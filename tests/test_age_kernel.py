@@ -128,7 +128,7 @@ def test_the_projection_step_is_the_history_step():
         2 * dead,
         np.full(fleets, 0.5),
     )
-    following, landed, _ = age_year.advance_draws(*(np.array([own]) for own in one_draw), ages[0])
+    following, landed, *_ = age_year.advance_draws(*(np.array([own]) for own in one_draw), ages[0])
     np.testing.assert_allclose(following[0], history(*inputs)[0][1], rtol=1e-12)
     np.testing.assert_allclose(landed[0], landings[0], rtol=1e-9)
 

@@ -88,7 +88,7 @@ def test_allocation_and_retention_change_what_is_released(fit):
             SIMULATED, {"decision": {"regulations": ["release"]} | decision}
         )
         ((_, stock),) = model.stocks(fit.posterior.isel(draw=[0]))
-        return stock.after_year(np.full(4, 1000.0), np.random.default_rng(0))[1]["released"]
+        return stock.after_year(np.full(4, 1000.0), np.zeros(4))[1]["released"]
 
     assert (
         released({"allocation": {"trawl": 1}}) != released({"allocation": {"longline": 1}})

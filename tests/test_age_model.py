@@ -118,13 +118,13 @@ def test_fishing_at_u_msy_leads_to_msy_and_b_msy():
     """The projection and equilibrium kernels agree, fleet shares and releases included."""
     changes = {"priors.recruitment_sd": 1e-12, "decision.regulations": ["release"]}
     model = assessment.read_model(SIMULATED_TRUTH, changes)
-    truth, rng = truth_of(model), np.random.default_rng(0)
+    truth = truth_of(model)
     ((_, stock),) = model.stocks(truth)
 
     def settled(rate):
         state = stock
         for _ in range(400):
-            state, outcome = state.after_year(rate * state.exploitable, rng)
+            state, outcome = state.after_year(rate * state.exploitable, np.zeros(1))
         return outcome["catch"].item(), state.biomass.item()
 
     u_msy = truth["u_msy"].item()

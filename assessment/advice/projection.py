@@ -76,7 +76,8 @@ def _project(stock: Stock, rule: CatchRule, years: int, rng: np.random.Generator
     for _ in range(years):
         exploitable, wanted = stock.exploitable, rule(stock)
         states.append((stock.biomass, exploitable, wanted))
-        stock, outcome = stock.after_year(np.minimum(wanted, MOST_TAKEN * exploitable), rng)
+        catch = np.minimum(wanted, MOST_TAKEN * exploitable)
+        stock, outcome = stock.after_year(catch, rng.normal(size=len(catch)))
         outcomes.append(outcome)
     biomass, exploitable, wanted = np.swapaxes(states, 0, 1)
     by_name = {name: np.array([own[name] for own in outcomes]) for name in outcomes[0]}

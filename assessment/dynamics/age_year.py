@@ -196,13 +196,13 @@ def advance_draws(
     released: Floats,
     release_mortality: Floats,
     ages: int,
-) -> tuple[Floats, Floats, Floats]:
-    """A year for each draw: next year's numbers, and each fleet's landed and released weight.
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """A year for each draw: next year's numbers, each fleet's landed and released weight, and Z.
 
     Every array but `ages` has draws first. `biology` holds M, weight and fecundity.
     """
     draws, fleets, cells = kept.shape
-    following = np.empty_like(numbers)
+    following, mortality = np.empty_like(numbers), np.zeros_like(numbers)
     landed, thrown = np.empty((draws, fleets)), np.empty((draws, fleets))
     work, gear, rows = new_scratch(cells), np.empty((2 * fleets, cells)), np.arange(2 * fleets)
     f, biomass = np.empty(fleets), np.empty(cells)
@@ -221,4 +221,5 @@ def advance_draws(
             thrown[draw, fleet] = f[fleet] * dot(work[3], released[draw, fleet])
         recruits = multiplier[draw] * beverton_holt(dot(numbers[draw], fecundity), curve[draw])
         grow_older(numbers[draw], work[1], recruits, ages, following[draw])
-    return following, landed, thrown
+        add_scaled(mortality[draw], 1.0, work[0])
+    return following, landed, thrown, mortality

@@ -18,7 +18,7 @@ NEAR_FOX = 1e-9
 
 def growth_rate(log_depletion: Any, r: Any, m: Any, xp: ModuleType = np) -> Any:
     """Surplus production per unit of biomass."""
-    power = _power(m, xp)
+    power = power_of(m, xp)
     return -r * xp.expm1(power * log_depletion) / power
 
 
@@ -43,12 +43,12 @@ def log_overshoot(r: Any, m: Any, xp: ModuleType = np) -> Any:
 
     A curve with m below 1 - r has no such point, and gets a far one.
     """
-    power = _power(m, xp)
+    power = power_of(m, xp)
     return xp.minimum(xp.log1p(xp.maximum(power / r, -0.999)) / power, 10)
 
 
 def b_msy_over_b0(m: Any, xp: ModuleType = np) -> Any:
-    power = _power(m, xp)
+    power = power_of(m, xp)
     return xp.exp(-xp.log1p(power) / power)
 
 
@@ -74,6 +74,6 @@ def shape_for_peak(peak: Floats) -> Floats:
     return np.exp(s)
 
 
-def _power(m: Any, xp: ModuleType) -> Any:
+def power_of(m: Any, xp: ModuleType = np) -> Any:
     """m - 1, kept off zero: with expm1 and log1p, that gives the Fox limit to nine digits."""
     return xp.where(xp.abs(m - 1) < NEAR_FOX, NEAR_FOX, m - 1)

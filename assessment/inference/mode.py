@@ -13,8 +13,8 @@ from assessment.models.blueprint import Blueprint
 
 GRADIENT_LIMIT = 1e-3
 _STARTS = 5
-_EDGE = 7.0  # on the log or logit scale, from the start: a factor of a thousand
-_BOUND = 12.0
+EDGE = 7.0  # on the log or logit scale, from the start: a factor of a thousand
+FARTHEST = 12.0
 
 type Objective = Callable[[Floats], tuple[float, Floats]]
 
@@ -66,7 +66,7 @@ def find_mode(
         log_density=objective(found)[0],
         gradient=float(gradient.max(initial=0)),
         steepest=str(names[gradient.argmax()]) if len(names) else "all",
-        at_edge=tuple(dict.fromkeys(map(str, names[np.abs(found) > _EDGE]))),
+        at_edge=tuple(dict.fromkeys(map(str, names[np.abs(found) > EDGE]))),
     )
 
 
@@ -91,13 +91,13 @@ def _maximise(objective: Objective, first: Floats) -> tuple[Floats, Floats]:
             )
             if not np.abs(found.jac).max() <= GRADIENT_LIMIT:
                 # A beta or gamma prior can be infinite at a bound, and the mode is then there.
-                inside = np.clip(np.nan_to_num(found.x), -_BOUND, _BOUND)
+                inside = np.clip(np.nan_to_num(found.x), -FARTHEST, FARTHEST)
                 options = {"ftol": 0, "gtol": 1e-5, "maxiter": 1000, "maxcor": 50}
-                bounds = [(-_BOUND, _BOUND)] * size
+                bounds = [(-FARTHEST, FARTHEST)] * size
                 found = optimize.minimize(
                     negative, inside, jac=True, method="L-BFGS-B", bounds=bounds, options=options
                 )
-        is_held = (np.abs(found.x) == _BOUND) & (found.x * found.jac < 0)
+        is_held = (np.abs(found.x) == FARTHEST) & (found.x * found.jac < 0)
         gradient = np.where(is_held, 0, np.abs(found.jac))
         if not np.isfinite(found.fun):
             gradient[:] = np.inf

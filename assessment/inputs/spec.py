@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from assessment.errors import InputError, refusal, suggestion
-from assessment.inputs.spec_files import Draft
+from assessment.inputs.spec_files import Draft, Key
 
 # Strict, so that `true` and "5" are refused instead of being read as numbers.
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -17,6 +17,12 @@ Share = Annotated[Amount, Field(le=1)]
 Draws = Annotated[Count, Field(ge=10, le=100_000)]
 Acceptance = Annotated[Number, Field(gt=0, lt=1)]
 Estimate = Literal["posterior", "mode"]
+Flag = Annotated[bool, Field(strict=True)]
+Spread = Annotated[Amount, Field(le=3)]  # the sd of a log; more is a percentage by mistake
+Bias = Annotated[Number, Field(gt=-1, le=3)]
+Correlation = Annotated[Number, Field(gt=-1, lt=1)]
+Objective = Literal["above_limit", "decline", "above_bmsy"]  # in order of priority
+OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 
 
 def _with_no_values(given: Any) -> Any:
@@ -78,7 +84,7 @@ class Sensitivity(Section):
     cases: dict[str, dict[str, Any]] = Field(default_factory=dict)
     grid: dict[str, Any] = Field(default_factory=dict)
     estimate: Estimate = "posterior"
-    power_scaling: Annotated[bool, Field(strict=True)] = True
+    power_scaling: Flag = True
     prior_draws: Annotated[Count, Field(ge=0, le=100_000)] = 500
     profiles: Annotated[dict[str, tuple[Number, ...]], BeforeValidator(_with_no_values)] | None = (
         None
@@ -96,6 +102,61 @@ class Selftest(Section):
     estimate: Estimate = "posterior"
 
 
+class Future(Section):
+    """What a scenario changes in the years to come, and not in the operating model's fit."""
+
+    index_sd: dict[str, Spread] = Field(default_factory=dict)
+    implementation_sd: Spread | None = None
+    implementation_bias: Bias | None = None
+    recruitment_sd: Spread | None = None
+    recruitment_autocorrelation: Correlation | None = None
+    recruitment_from: Count | None = None
+    process_sd: Spread | None = None
+    process_autocorrelation: Correlation | None = None
+
+
+class Objectives(Section):
+    above_limit: Share = 0.95
+    decline: tuple[Share, Share] = (0.05, 0.5)  # tolerated at the limit, and at B_MSY
+    above_bmsy: Share = 0.5
+
+
+class Tuning(Section):
+    procedure: str
+    grid: dict[str, Any] = Field(default_factory=dict)
+    search: dict[str, Any] = Field(default_factory=dict)
+    candidates: Annotated[Count, Field(ge=2, le=1000)] = 16
+    rounds: Annotated[Count, Field(ge=1, le=10)] = 3
+    scenarios: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    objectives: tuple[Objective, ...] = OBJECTIVES
+    max_aav_percent: Amount | None = None
+
+
+class Mse(Section):
+    years: Annotated[Count, Field(ge=2, le=200)] = 36
+    short_term: Annotated[Count, Field(ge=2)] | None = None
+    replicates: Annotated[Count, Field(ge=2, le=100_000)] = 100
+    traces: Annotated[Count, Field(ge=0)] = 3
+    assessment: Any = None
+    index_sd: dict[str, Spread] = Field(default_factory=dict)
+    implementation_sd: Spread = 0
+    implementation_bias: Bias = 0
+    scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    procedures: dict[str, Any] = Field(default_factory=dict)
+    objectives: Objectives = Objectives()
+    tuning: Tuning | None = None
+
+    @property
+    def short_years(self) -> int:
+        return self.short_term or min(10, self.years)
+
+    @model_validator(mode="after")
+    def _short_term_is_inside(self) -> Self:
+        if self.short_years > self.years:
+            raise ValueError(f"short_term ({self.short_term}) is above years ({self.years})")
+        return self
+
+
 class Data(Section):
     drop: tuple[str, ...] = ()
 
@@ -109,6 +170,7 @@ class Spec(Section):
     sensitivity: Sensitivity | None = None
     retrospective: Retrospective | None = None
     selftest: Selftest | None = None
+    mse: Mse | None = None
 
 
 class StockOptions(Section):
@@ -121,18 +183,21 @@ class StockSpec(Spec):
     decision: Decision = Decision()
 
 
-def validated[T: Spec](kind: type[T], tree: Mapping[str, Any], draft: Draft) -> T:
+def validated[T: Section](kind: type[T], tree: Mapping[str, Any], draft: Draft, *above: str) -> T:
+    """`above` is the key at which `tree` stands, if it is only a part of the spec."""
     try:
         return kind.model_validate(tree)
     except ValidationError as error:
         # A mistyped key also makes the right one go missing, so it is reported first.
         problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        raise _explained(problem, kind, draft) from None
+        raise _explained(problem, kind, draft, above) from None
 
 
-def _explained(problem: Mapping[str, Any], kind: type[Spec], draft: Draft) -> InputError:
+def _explained(
+    problem: Mapping[str, Any], kind: type[Section], draft: Draft, above: Key
+) -> InputError:
     key = tuple(part for part in problem["loc"] if isinstance(part, str))
-    place = draft.place(*key)
+    place = draft.place(*above, *key)
     match problem["type"]:
         case "extra_forbidden":
             return refusal(place, "this key is unknown", _nearest_key(kind, key))
@@ -152,9 +217,10 @@ def _explained(problem: Mapping[str, Any], kind: type[Spec], draft: Draft) -> In
     return refusal(place, f"{problem['input']!r} is not allowed here", fix)
 
 
-def _nearest_key(kind: type[Spec], key: tuple[str, ...]) -> str:
+def _nearest_key(kind: type[Section], key: tuple[str, ...]) -> str:
     name = key[1] if len(key) > 2 else "NAME"  # in a section of named tables, such as [fleets]
-    known = [*_known_keys(kind, name), ("extends",), ("without",), ("priors", "from")]
+    known = _known_keys(kind, name)
+    known += [("extends",), ("without",), ("priors", "from")] * issubclass(kind, Spec)
     elsewhere = [".".join(other) for other in known if other[-1] == key[-1] and other != key]
     if elsewhere:
         return f"It belongs at {' or '.join(elsewhere)}"

@@ -16,9 +16,15 @@ from assessment.inputs.text import read_text
 type Key = tuple[str, ...]
 type Tree = dict[str, Any]
 
-STUDY_SECTIONS = ("sensitivity", "retrospective", "selftest")
+STUDY_SECTIONS = ("sensitivity", "retrospective", "selftest", "mse")
 POSTERIOR = "posterior"  # the dist of a prior that names a saved fit
 _DATA_SETTINGS = ("drop",)  # every other key of [data] names a table
+_NAMED_LAYERS: tuple[tuple[Key, str], ...] = (
+    (("sensitivity",), "case"),
+    (("mse",), "scenario"),
+    (("mse",), "procedure"),
+)
+_GRIDS: tuple[Key, ...] = (("sensitivity",), ("mse", "tuning"))
 _BARE_WORD = re.compile(r"[^\s\"'\[\]{},=][^\"'\[\]{},=\n]*")
 
 
@@ -64,7 +70,7 @@ class Draft:
         }
         origins = {**self.origins, **dict.fromkeys(_keys(top), origin)}
         return Draft(
-            self.name, _merge(below, top), origins, {**self.removed, **removed}, self.saved_priors
+            self.name, merged(below, top), origins, {**self.removed, **removed}, self.saved_priors
         )
 
     def with_prior_set(self) -> "Draft":
@@ -82,14 +88,16 @@ class Draft:
                 raise refusal(unmatched_at, f"{name} is not inherited", suggestion(name, known))
         return Draft(
             self.name,
-            _merge(prior_set.tree, tree),
+            merged(prior_set.tree, tree),
             {**prior_set.origins, **self.origins},
             unfinished=self,
         )
 
 
-def read_draft(path: Path, extended_by: tuple[Path, ...] = ()) -> Draft:
-    named_by = f"{extended_by[-1]}, key extends" if extended_by else None
+def read_draft(
+    path: Path, extended_by: tuple[Path, ...] = (), named_by: str | None = None
+) -> Draft:
+    named_by = f"{extended_by[-1]}, key extends" if extended_by else named_by
     layer = _read_toml(path, named_by)
     if path.resolve() in [child.resolve() for child in extended_by]:
         chain = " -> ".join(map(str, (*extended_by, path)))
@@ -136,7 +144,7 @@ def nested(changes: Mapping[str, Any], origin: str = "--set") -> Tree:
                 raise refusal(
                     f"{origin} {dotted}", f"{name} is also set as a whole", "Keep one of the two"
                 )
-        table.update(_merge(table, {last: _copy(value)}))
+        table.update(merged(table, {last: _copy(value)}))
     return layer
 
 
@@ -174,19 +182,17 @@ def _removals(keys: Any, place: str) -> list[Key]:
 
 
 def _remove(tree: Any, key: Key) -> bool:
-    for name in key[:-1]:
-        tree = tree.get(name) if isinstance(tree, dict) else None
-    return isinstance(tree, dict) and tree.pop(key[-1], None) is not None
+    return _table_at(tree, key[:-1]).pop(key[-1], None) is not None
 
 
-def _merge(below: Tree, top: Tree) -> Tree:
-    merged = dict(below)
+def merged(below: Tree, top: Tree) -> Tree:
+    result = dict(below)
     for key, value in top.items():
         merges = (
             isinstance(value, dict) and isinstance(below.get(key), dict) and "dist" not in value
         )
-        merged[key] = _merge(below[key], value) if merges else value
-    return merged
+        result[key] = merged(below[key], value) if merges else value
+    return result
 
 
 def _keys(tree: Tree, above: Key = ()) -> Iterator[Key]:
@@ -209,6 +215,7 @@ def _with_paths(layer: Tree, folder: Path) -> Tree:
     data, priors = layer.get("data"), layer.get("priors")
     entries = [(data, key) for key in data] if isinstance(data, dict) else []
     entries += [(priors, "from")] if isinstance(priors, dict) else []
+    entries.append((_table_at(layer, ("mse",)), "assessment"))
     tables = (
         own
         for name in layer
@@ -219,19 +226,31 @@ def _with_paths(layer: Tree, folder: Path) -> Tree:
     for table, key in entries:
         if key not in _DATA_SETTINGS and isinstance(table.get(key), str | Path):
             table[key] = _joined(folder, table[key])
-    if isinstance(layer.get("sensitivity"), dict):
-        _cases_with_paths(layer["sensitivity"], folder)
+    for parents, name in _NAMED_LAYERS:
+        _layers_with_paths(_table_at(layer, parents), name, folder)
+    for parents in _GRIDS:
+        _grid_with_paths(_table_at(layer, parents), folder)
     return layer
 
 
-def _cases_with_paths(section: Tree, folder: Path) -> None:
+def _table_at(tree: Any, key: Key) -> Tree:
+    """An empty one if it is missing, or is no table; validation says so later."""
+    for name in key:
+        tree = tree.get(name) if isinstance(tree, dict) else None
+    return tree if isinstance(tree, dict) else {}
+
+
+def _layers_with_paths(section: Tree, kind: str, folder: Path) -> None:
     """Cases are layers too. A key in quotes, such as "priors.from", is dotted like any other."""
-    cases, grid = section.get("cases"), section.get("grid")
-    for name, case in cases.items() if isinstance(cases, dict) else ():
-        if isinstance(case, dict):
-            section["cases"][name] = _with_paths(nested(case, f"case '{name}', key"), folder)
-    if isinstance(grid, dict):
-        section["grid"] = axes = grid_axes(grid)
+    layers = _table_at(section, (f"{kind}s",))
+    for name, layer in layers.items():
+        if isinstance(layer, dict):
+            layers[name] = _with_paths(nested(layer, f"{kind} '{name}', key"), folder)
+
+
+def _grid_with_paths(section: Tree, folder: Path) -> None:
+    if isinstance(section.get("grid"), dict):
+        section["grid"] = axes = grid_axes(section["grid"])
         for key, values in axes.items():
             for at, value in enumerate(values if isinstance(values, list) else ()):
                 layer = _with_paths(nested({key: value}, "the grid, key"), folder)

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,28 +12,14 @@ from scipy import stats
 
 from assessment.arrays import Floats
 from assessment.errors import refusal, suggestion
-from assessment.inputs.spec import StockSpec
+from assessment.inputs.spec import Future, StockSpec
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import StockData
 from assessment.models.base import SAMPLE_DIMS, Check, Classical, Contrast, Model
+from assessment.models.future import Stock, Truth
 from assessment.models.parameters import Parameter
 from assessment.models.tags.evidence import Expectations, are_possible
 from assessment.models.tags.joint import JOINT_LAYOUTS, JointTags
-
-
-class Stock(Protocol):
-    """A stock at the start of a year, with one value for each draw."""
-
-    @property
-    def biomass(self) -> Floats:
-        """What status is measured in."""
-
-    @property
-    def exploitable(self) -> Floats:
-        """What a harvest rate is a share of."""
-
-    def after_year(self, catch: Floats, rng: np.random.Generator) -> tuple[Self, dict[str, Floats]]:
-        """The stock a year on, and the year's outcomes, among them the `catch` that was taken."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +40,8 @@ class StockModel(Model):
     biomass_name: ClassVar[str] = "biomass"
     exploitable_name: ClassVar[str] = "biomass"  # the quantity that harvest rates apply to
 
+    future_keys: ClassVar[tuple[str, ...]] = ()  # those of `Future` that only this model uses
+
     spec: StockSpec
     data: StockData
     tags: JointTags | None
@@ -69,6 +57,17 @@ class StockModel(Model):
     @abstractmethod
     def stocks(self, quantities: xr.Dataset) -> Iterator[tuple[str, Stock]]:
         """The stock at the start of the advice year under each regulation; today's is unnamed."""
+
+    @abstractmethod
+    def as_vectors(self, quantities: xr.Dataset) -> Floats:
+        """A row for each draw, with all that `truth` needs. A mean of rows is a row too."""
+
+    @abstractmethod
+    def truth(self, vectors: Floats, noise: Floats, future: Future, are_draws: bool) -> Truth:
+        """The operating model, with a row of `vectors` and of `noise` for each replicate.
+
+        `noise` is standard normal, for the advice year and then back through the history.
+        """
 
     @abstractmethod
     def with_survey(self, survey: NextSurvey, value: float) -> Self:

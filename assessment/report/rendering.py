@@ -10,7 +10,7 @@ import jinja2
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
-from assessment.report import numbers, study_tables, study_wording, tables
+from assessment.report import mse_figures, mse_tables, numbers, study_tables, study_wording, tables
 
 _DOTS_PER_INCH = 150
 
@@ -37,6 +37,8 @@ def rendered(template: str, pictures: Mapping[str, bytes], **names: Any) -> byte
     page = environment.get_template(template).render(
         pictures={name: base64.b64encode(own).decode() for name, own in pictures.items()},
         tables=tables,
+        mse_tables=mse_tables,
+        shown_scenarios=mse_figures.shown_scenarios,
         study_tables=study_tables,
         study_wording=study_wording,
         **names,

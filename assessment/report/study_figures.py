@@ -7,6 +7,7 @@ from scipy import stats
 from assessment.inference.result import Fit
 from assessment.models.stock import StockModel
 from assessment.report import overlays, style
+from assessment.report.mse_figures import mse_figures
 from assessment.report.sensitivity_figures import sensitivity_figures
 from assessment.report.study_wording import heading, sound
 from assessment.studies.study import Study
@@ -19,6 +20,9 @@ _RANK_BINS = 10
 def study_figures(fit: Fit, study: Study) -> dict[str, Figure | None]:
     if study.kind == "sensitivity":
         return sensitivity_figures(fit, study)
+    if study.kind == "mse":
+        assert isinstance(fit.model, StockModel)
+        return mse_figures(study, fit.model.spec.units, fit.model.spec.decision)
     if study.kind == "selftest":
         return {"selftest": _selftest(study)}
     peels, estimates = sound(study.tables["peels"]), study.tables["retrospective"]

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from assessment.models.base import POOL
+from assessment.report.mse_tables import performance_table
 from assessment.report.numbers import figure, percent
 from assessment.report.study_wording import capital, heading, name_of, shown_column
 from assessment.report.tables import TextTable
@@ -107,6 +108,8 @@ def selftest_table(study: Study) -> TextTable:
 
 
 def summary_table(study: Study) -> TextTable:
+    if study.kind == "mse":
+        return performance_table(study)
     if study.kind == "sensitivity":
         return side_by_side(study.tables["cases"], "case", study.middle)
     return study_checks(study) if study.kind == "retrospective" else selftest_table(study)

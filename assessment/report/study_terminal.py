@@ -5,13 +5,14 @@ from assessment.report.tables import risks_table
 from assessment.report.terminal import aligned, wrapped
 from assessment.studies.study import Study
 
-_MOST_ROWS = 40
+_MOST_ROWS = 60
 
 
 def study_lines(study: Study) -> list[str]:
     table = study_tables.summary_table(study)
     rows = aligned(table)
-    lines = ["", f"{study.kind.title()}, by {study.estimate}:", *rows[: _MOST_ROWS + 1]]
+    basis = " (simulated)" if study.kind == "mse" else f", by {study.estimate}"
+    lines = ["", f"{study_wording.TITLES[study.kind]}{basis}:", *rows[: _MOST_ROWS + 1]]
     if len(table.rows) > _MOST_ROWS:
         lines.append(f"... and {len(table.rows) - _MOST_ROWS} more rows.")
     for paragraph in study_wording.findings([study]):

@@ -4,11 +4,19 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from assessment.report.mse_tables import loop_findings, tuning_findings
 from assessment.report.numbers import figure, percent
 from assessment.report.wording import NAMES
 from assessment.studies import power_scaling as scaling
 from assessment.studies.cases import BASE
 from assessment.studies.study import CONVERGED, WARNED, Study
+
+TITLES = {
+    "sensitivity": "Sensitivity",
+    "retrospective": "Retrospective",
+    "selftest": "Self-test",
+    "mse": "Closed loop",
+}
 
 
 def name_of(quantity: str) -> str:
@@ -49,6 +57,7 @@ def findings(studies: Iterable[Study]) -> list[str]:
         "sensitivity": (_power_scaling, _cases, _prior_predictive),
         "retrospective": (_retrospective,),
         "selftest": (_selftest,),
+        "mse": (loop_findings, tuning_findings),
     }
     paragraphs = (" ".join(tell(study)) for study in studies for tell in tellers[study.kind])
     return [text for text in paragraphs if text]

@@ -71,14 +71,16 @@ def fan(axes: Axes, x: np.ndarray, draws: Floats) -> None:
     """The median with 50% and 95% bands, from draws by `x`. A lone draw is the mode: no fan."""
     if len(draws) == 1:
         return
-    low, lower_half, median, upper_half, high = np.quantile(
-        draws, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0
-    )
+    bands(axes, x, np.quantile(draws, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0), "Posterior median")
+
+
+def bands(axes: Axes, x: np.ndarray, quantiles: Floats, middle: str) -> None:
+    low, lower_half, median, upper_half, high = quantiles
     axes.fill_between(x, low, high, color=POSTERIOR, alpha=0.18, lw=0, label="95% interval")
     axes.fill_between(
         x, lower_half, upper_half, color=POSTERIOR, alpha=0.3, lw=0, label="50% interval"
     )
-    axes.plot(x, median, color=POSTERIOR, label="Posterior median")
+    axes.plot(x, median, color=POSTERIOR, label=middle)
 
 
 def predictive_band(axes: Axes, x: np.ndarray, draws: Floats) -> None:

@@ -23,14 +23,18 @@ def case_changes(model: Model, settings: Sensitivity) -> dict[str, dict[str, Any
         place = model.draft.place("sensitivity", "cases", BASE)
         raise refusal(place, f"'{BASE}' names the spec as it stands", "Rename this case")
     changes = {name: dict(layer) for name, layer in settings.cases.items()}
-    for name, point in grid_points(model, settings).items():
+    for name, point in case_points(model, settings).items():
         changes[name] = nested({key: value for key, (_, value) in point.items()})
     return changes
 
 
-def grid_points(model: Model, settings: Sensitivity) -> dict[str, dict[str, tuple]]:
+def case_points(model: Model, settings: Sensitivity) -> dict[str, dict[str, tuple]]:
+    return grid_points(settings.grid, model.draft.place("sensitivity", "grid"))
+
+
+def grid_points(grid: Mapping[str, Any], place: str) -> dict[str, dict[str, tuple]]:
     """For each case and key: the value's label, and the value."""
-    axes, place = grid_axes(settings.grid), model.draft.place("sensitivity", "grid")
+    axes = grid_axes(grid)
     for key, values in axes.items():
         if not isinstance(values, list) or not values:
             raise refusal(f"{place}.{key}", "this is not a list of values", "Write, say, [1, 2, 4]")
@@ -55,21 +59,26 @@ def grid_points(model: Model, settings: Sensitivity) -> dict[str, dict[str, tupl
 
 
 def case_models(model: Model, settings: Sensitivity) -> Iterator[tuple[str, Model]]:
-    """One at a time, and on the tables already read wherever a case keeps them."""
-    unloaded = model.draft.before_prior_set()
-    base = unloaded.with_tables(model.tables)
+    """One at a time, as a grid can be large."""
     for name, layer in case_changes(model, settings).items():
-        origin = f"{model.draft.origin('sensitivity')}, case '{name}'"
-        for key in layer.keys() & {"model", *STUDY_SECTIONS}:
-            raise refusal(
-                f"{origin}, key {key}", "a case cannot change this", "Give it a spec of its own"
-            )
-        try:
-            yield name, from_draft(base.under(layer, origin))
-        except InputError as error:
-            if origin in str(error):
-                raise
-            raise InputError(f"In the case '{name}': {error}") from error
+        yield name, variant(model, layer, model.draft.origin("sensitivity"), "case", name)
+
+
+def variant(model: Model, layer: Mapping[str, Any], file: str, kind: str, name: str) -> Model:
+    """The model with a layer of changes, on the tables already read wherever it keeps them."""
+    origin = f"{file}, {kind} '{name}'"
+    for key in layer.keys() & {"model", *STUDY_SECTIONS}:
+        raise refusal(
+            f"{origin}, key {key}", f"a {kind} cannot change this", "Give it a spec of its own"
+        )
+    try:
+        return from_draft(
+            model.draft.before_prior_set().with_tables(model.tables).under(layer, origin)
+        )
+    except InputError as error:
+        if origin in str(error):
+            raise
+        raise InputError(f"In the {kind} '{name}': {error}") from error
 
 
 def footing(model: Model) -> tuple:

@@ -7,6 +7,7 @@ from typing import Protocol, cast
 from assessment.inference.result import Fit
 from assessment.inputs.spec_files import STUDY_SECTIONS
 from assessment.models.base import Check, Model
+from assessment.studies.mse.plan import MsePlan
 from assessment.studies.retrospective import RetrospectivePlan
 from assessment.studies.runner import Runner
 from assessment.studies.selftest import SelftestPlan
@@ -32,6 +33,7 @@ def plans(model: Model, seed: int, kinds: Iterable[str] | None = None) -> list[P
         "sensitivity": SensitivityPlan.of,
         "retrospective": RetrospectivePlan.of,
         "selftest": SelftestPlan.of,
+        "mse": MsePlan.of,
     }
     asked = [kind for kind in STUDY_SECTIONS if getattr(model.spec, kind) is not None]
     return [cast(Plan, makers[kind](model, seed)) for kind in (asked if kinds is None else kinds)]

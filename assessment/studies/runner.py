@@ -33,11 +33,16 @@ class Piece:
     seed: int
     settings: Mapping[str, Any]
     key: str  # follows from what the result depends on, and from nothing else
+    is_saved: bool = True
 
     @classmethod
     def of(cls, work: Work, model: Model, seed: int, **settings: Any) -> Self:
         key = digest(work.__name__, content_of(model), seed, settings)
         return cls(work, stored_spec(model), dict(model.tables), seed, settings, key)
+
+    def given(self, identity: object, **settings: Any) -> Self:
+        """With settings that are no plain JSON, or are large. `identity` stands for them."""
+        return replace(self, settings={**self.settings, **settings}, key=digest(self.key, identity))
 
     def replicate(self, number: int) -> Self:
         settings = {**self.settings, "replicate": number}
@@ -75,7 +80,7 @@ class Runner:
             for piece, content in self._results(waiting):
                 # Through its stored form even when it is fresh, so that resuming changes nothing.
                 done[piece.key] = outcome_from(content, title)
-                if self.checkpoints and done[piece.key].status != FAILED:
+                if self.checkpoints and piece.is_saved and done[piece.key].status != FAILED:
                     write_files(self.checkpoints, {f"{piece.key}.json": content})
                 advance(len(done))
         return {name: done[piece.key] for name, piece in pieces.items()}

@@ -11,7 +11,7 @@ from assessment.inference.result import Fit
 from assessment.inputs.spec import Sensitivity
 from assessment.models.base import Check, Model
 from assessment.studies import power_scaling, prior_predictive, profiles
-from assessment.studies.cases import BASE, case_models, footing, grid_points
+from assessment.studies.cases import BASE, case_models, case_points, footing
 from assessment.studies.runner import Piece, Runner, runner_for
 from assessment.studies.settings import require_posterior, with_settings
 from assessment.studies.study import (
@@ -152,7 +152,7 @@ class SensitivityPlan:
         return pieces
 
     def _grid_table(self) -> pd.DataFrame:
-        points = grid_points(self.model, self.settings)
+        points = case_points(self.model, self.settings)
         rows = [
             (name, key, label)
             for name, point in points.items()

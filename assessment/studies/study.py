@@ -13,6 +13,7 @@ from assessment.models.base import Check
 
 FORMAT_VERSION = 1
 CONVERGED, WARNED, NOT_CONVERGED, FAILED = "converged", "warned", "not converged", "failed"
+TUNED_PRIORS = "tuned_priors.toml"
 _TYPES = ("str", "float64", "Int64")
 
 
@@ -33,8 +34,9 @@ class Outcome:
 class Study:
     """A finished study. `tables` holds each CSV file that its command writes, by the file's stem.
 
-    `kind` is "sensitivity", "retrospective", "selftest" or "comparison", and `estimate` says
-    whether its fits are by "posterior" or by "mode". `asked` is a digest of its settings and cases.
+    `kind` is "sensitivity", "retrospective", "selftest", "mse" or "comparison", and `estimate`
+    says whether its fits are by "posterior" or by "mode". `asked` is a digest of its settings and
+    cases, and `files` holds the text of any other file that it writes.
     """
 
     kind: str
@@ -42,6 +44,7 @@ class Study:
     tables: Mapping[str, pd.DataFrame]
     check_rows: tuple[Check, ...] = ()
     asked: str = ""
+    files: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<{self.kind} study: {', '.join(self.tables)}>"
@@ -96,7 +99,7 @@ def to_bytes(result: Outcome | Study) -> bytes:
     stored: dict[str, Any] = {"format_version": FORMAT_VERSION}
     if isinstance(result, Study):
         stored |= {"kind": result.kind, "estimate": result.estimate, "asked": result.asked}
-        stored["checks"] = [asdict(row) for row in result.check_rows]
+        stored |= {"checks": [asdict(row) for row in result.check_rows], "files": result.files}
     else:
         stored |= {"status": result.status, "note": result.note}
     stored["tables"] = {name: list(_columns(own)) for name, own in result.tables.items()}
@@ -112,7 +115,8 @@ def outcome_from(content: bytes, place: object) -> Outcome:
 def study_from(content: bytes, place: object) -> Study:
     stored = _parsed(content, place)
     checks = tuple(Check(**row) for row in stored["checks"])
-    return Study(stored["kind"], stored["estimate"], stored["tables"], checks, stored["asked"])
+    kind, estimate, files = stored["kind"], stored["estimate"], stored.get("files", {})
+    return Study(kind, estimate, stored["tables"], checks, stored["asked"], files)
 
 
 def _parsed(content: bytes, place: object) -> dict[str, Any]:

@@ -59,10 +59,10 @@ def summarised(fit: Fit, *, with_risks: bool = False, **more: pd.DataFrame) -> O
             table = options_table(fit).query("state == 'all'")
             is_last = table["year"].isna() | (table["year"] == table["year"].max())
             tables["risks"] = table[is_last].drop(columns="state")
-    return Outcome(*_status(fit), tables)
+    return Outcome(*status_of(fit), tables)
 
 
-def _status(fit: Fit) -> tuple[str, str]:
+def status_of(fit: Fit) -> tuple[str, str]:
     for found, status in (("fail", NOT_CONVERGED), ("warn", WARNED)):
         rows = [
             own for own in fit.check_rows if own.status == found and own.check not in _UNREMARKABLE

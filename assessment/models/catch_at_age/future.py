@@ -1,6 +1,6 @@
 """The age-structured stock in a projection, under each regulation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,7 +10,6 @@ import xarray as xr
 from assessment.arrays import Floats
 from assessment.dynamics.age_year import advance_draws
 from assessment.inputs.tables import clean_name
-from assessment.models.base import flat
 from assessment.models.catch_at_age import equations
 from assessment.models.catch_at_age.equations import SELECTED
 from assessment.models.catch_at_age.layout import Layout
@@ -33,6 +32,7 @@ class AgeStock:
     kept: Floats
     released: Floats
     release_mortality: Floats
+    last_mortality: Floats | None = None  # Z in the year that has just ended
 
     @property
     def biomass(self) -> Floats:
@@ -42,11 +42,11 @@ class AgeStock:
     def exploitable(self) -> Floats:
         return self.layout.unit * np.einsum("dc,dc->d", self.numbers, self.legal_weight)
 
-    def after_year(self, catch: Floats, rng: np.random.Generator) -> tuple[Self, dict[str, Floats]]:
+    def after_year(self, catch: Floats, noise: Floats) -> tuple[Self, dict[str, Floats]]:
         sd, rho, unit = self.recruitment_sd, self.autocorrelation, self.layout.unit
-        deviation = rho * self.deviation + rng.normal(0, sd)
+        deviation = rho * self.deviation + sd * noise
         corrects = self.layout.spec.options.bias_correction
-        numbers, landed, released = advance_draws(
+        numbers, landed, released, mortality = advance_draws(
             self.numbers,
             np.outer(catch / unit, self.shares),
             equations.recruitment_multiplier(deviation, sd, rho, corrects),
@@ -62,26 +62,31 @@ class AgeStock:
             "released": unit * released.sum(axis=1),
             "dead_released": unit * (released * self.release_mortality).sum(axis=1),
         }
-        return replace(self, numbers=numbers, deviation=deviation), outcome
+        return replace(
+            self, numbers=numbers, deviation=deviation, last_mortality=mortality
+        ), outcome
 
 
 def stocks(layout: Layout, quantities: xr.Dataset) -> Iterator[tuple[str, AgeStock]]:
-    decision, shares = layout.spec.decision, layout.shares
-    if decision.allocation is not None:
-        given = {clean_name(name): share for name, share in decision.allocation.items()}
+    for regulation in dict.fromkeys(layout.spec.decision.regulations):
+        count = quantities["b0"].size
+        stock = age_stock(layout, replays(layout, quantities), count, regulation)
+        yield "" if regulation == "release" else regulation, stock
+
+
+def age_stock(layout: Layout, draws: Iterable[Replay], count: int, regulation: str) -> AgeStock:
+    """The stock at the start of the advice year."""
+    allocation, shares = layout.spec.decision.allocation, layout.shares
+    if allocation is not None:
+        given = {clean_name(name): share for name, share in allocation.items()}
         shares = np.array([given.get(name, 0.0) for name in layout.data.stock.fleets])
-    sd, rho = (flat(quantities[name]) for name in ("recruitment_sd", "recruitment_autocorrelation"))
-    for regulation in dict.fromkeys(decision.regulations):
-        columns: list[Floats] = []
-        for at, replay in enumerate(replays(layout, quantities)):
-            state = _state(replay, regulation)
-            columns = columns or [np.empty((len(sd), *np.shape(part))) for part in state]
-            for column, part in zip(columns, state, strict=True):
-                column[at] = part
-        yield (
-            "" if regulation == "release" else regulation,
-            AgeStock(layout, shares, sd, rho, *columns),
-        )
+    columns: list[Floats] = []
+    for at, replay in enumerate(draws):
+        state = _state(replay, regulation)
+        columns = columns or [np.empty((count, *np.shape(part))) for part in state]
+        for column, part in zip(columns, state, strict=True):
+            column[at] = part
+    return AgeStock(layout, shares, *columns)
 
 
 def _state(replay: Replay, regulation: str) -> tuple[Floats, ...]:
@@ -99,6 +104,8 @@ def _state(replay: Replay, regulation: str) -> tuple[Floats, ...]:
     kept = selected * keepable * wanted[settings]
     caught = selected * keepable if regulation == "avoid" else selected
     return (
+        replay.values[layout.at("recruitment_sd")],
+        replay.values[layout.at("recruitment_autocorrelation")],
         replay.numbers[-1],
         stock.deviations[-1],
         stock.curve,

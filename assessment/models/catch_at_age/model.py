@@ -15,7 +15,7 @@ import xarray as xr
 from assessment.arrays import Floats
 from assessment.dynamics.harvest_rule import rule_harvest_rate
 from assessment.errors import refusal
-from assessment.inputs.spec import Spec
+from assessment.inputs.spec import Future, Spec
 from assessment.inputs.spec_files import Draft
 from assessment.models.base import SAMPLE_DIMS, Check, flat, prior_draw
 from assessment.models.blueprint import Blueprint
@@ -26,7 +26,8 @@ from assessment.models.catch_at_age.layout import Layout
 from assessment.models.catch_at_age.priors import parameters
 from assessment.models.catch_at_age.spec import CatchAtAgeSpec
 from assessment.models.catch_at_age.tagged import age_tags, describe_tags
-from assessment.models.stock import NextSurvey, Stock, StockModel, all_parameters, check_surveys
+from assessment.models.future import Stock, Truth
+from assessment.models.stock import NextSurvey, StockModel, all_parameters, check_surveys
 from assessment.models.tags.evidence import Expectations
 
 _SHORTFALL = 1e-4
@@ -40,6 +41,7 @@ class CatchAtAge(StockModel):
     record_layouts = LAYOUTS
     biomass_name = "spawning biomass"
     exploitable_name = "legal_biomass"
+    future_keys = ("recruitment_sd", "recruitment_autocorrelation", "recruitment_from")
     unmonitored = (
         *("harvest_rate", "legal_harvest_rate", "sublegal_harvest_rate", "expected_index"),
         *("fishing_mortality", "landed", "released", "dead_released"),
@@ -160,6 +162,16 @@ class CatchAtAge(StockModel):
         from assessment.models.catch_at_age.future import stocks
 
         return stocks(self.layout, quantities)
+
+    def as_vectors(self, quantities: xr.Dataset) -> Floats:
+        from assessment.models.catch_at_age.operating import as_vectors
+
+        return as_vectors(self.layout, quantities)
+
+    def truth(self, vectors: Floats, noise: Floats, future: Future, are_draws: bool) -> Truth:
+        from assessment.models.catch_at_age.operating import truth
+
+        return truth(self.layout, vectors, noise, future, are_draws)
 
     def with_survey(self, survey: NextSurvey, value: float) -> Self:
         tables = self.tables_with_survey(survey, value, self.layout.data.allocation)

@@ -80,10 +80,16 @@ def replays(
     layout: Layout, quantities: xr.Dataset, looks: Arrays | None = None
 ) -> Iterator[Replay]:
     """A replay for each draw of stored quantities."""
-    values = np.column_stack([parameter_draws(quantities, own) for own in layout.parameters])
-    values[:, layout.at("b0")] /= layout.unit
+    values = scaled_values(layout, quantities)
     for own, noise in zip(values, flat(quantities["recruitment_noise"]), strict=True):
         yield Replay(layout, own, noise, looks)
+
+
+def scaled_values(layout: Layout, quantities: xr.Dataset) -> Floats:
+    """The graph's vector of parameters, for each draw."""
+    values = np.column_stack([parameter_draws(quantities, own) for own in layout.parameters])
+    values[:, layout.at("b0")] /= layout.unit
+    return values
 
 
 def best_log_catchability(layout: Layout, replay: Replay) -> Floats:

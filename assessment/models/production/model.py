@@ -12,19 +12,20 @@ from assessment.arrays import Floats
 from assessment.dynamics import production
 from assessment.dynamics.harvest_rule import rule_harvest_rate
 from assessment.errors import refusal
-from assessment.inputs.spec import Spec
+from assessment.inputs.spec import Future, Spec
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import stock_data
 from assessment.models.base import Check, flat
 from assessment.models.blueprint import Blueprint
-from assessment.models.production import results, structure
+from assessment.models.future import Stock, Truth
+from assessment.models.production import operating, results, structure
 from assessment.models.production.description import describe
 from assessment.models.production.priors import parameters
 from assessment.models.production.results import ProductionStock
 from assessment.models.production.scaled import Scaled
 from assessment.models.production.simulation import values_from_priors
 from assessment.models.production.spec import ProductionSpec
-from assessment.models.stock import NextSurvey, Stock, StockModel, all_parameters, check_surveys
+from assessment.models.stock import NextSurvey, StockModel, all_parameters, check_surveys
 from assessment.models.tags.evidence import Expectations
 from assessment.models.tags.joint import JOINT_LAYOUTS, joint_tags, other_drops, tagged_biomass
 
@@ -42,6 +43,7 @@ class Production(StockModel):
 
     spec_type = ProductionSpec
     record_layouts = JOINT_LAYOUTS
+    future_keys = ("process_sd", "process_autocorrelation")
     unmonitored = ("b_over_b_msy", "harvest_rate", "process_variance", "index_variance")
 
     spec: ProductionSpec
@@ -110,6 +112,12 @@ class Production(StockModel):
     def stocks(self, quantities: xr.Dataset) -> Iterator[tuple[str, Stock]]:
         yield "", ProductionStock.in_last_year(quantities)
 
+    def as_vectors(self, quantities: xr.Dataset) -> Floats:
+        return operating.as_vectors(quantities)
+
+    def truth(self, vectors: Floats, noise: Floats, future: Future, are_draws: bool) -> Truth:
+        return operating.truth(vectors, noise[:, 0], future, self.data.landings[-1])
+
     def with_survey(self, survey: NextSurvey, value: float) -> Self:
         fleets = len(self.data.fleets)
         tables = self.tables_with_survey(survey, value, np.full(fleets, 1 / fleets))
@@ -123,7 +131,7 @@ class Production(StockModel):
         if survey.assumed_catch is None:
             surveyed = flat(posterior["biomass"].sel(year=survey.year))
         else:
-            stock = stock.with_process_error(rng)
+            stock = stock.with_process_error(rng.normal(size=len(stock.biomass)))
             surveyed, stock = stock.biomass, stock.after_catch(survey.assumed_catch)
         b_msy, u_msy, rule = flat(posterior["b_msy"]), flat(posterior["u_msy"]), self.spec.rule
         rate = rule_harvest_rate(stock.biomass / b_msy, u_msy, rule.lower, rule.upper)

@@ -98,13 +98,13 @@ class ProductionStock:
     def exploitable(self) -> Floats:
         return self.biomass
 
-    def after_year(self, catch: Floats, rng: np.random.Generator) -> tuple[Self, dict[str, Floats]]:
-        return self.after_catch(catch).with_process_error(rng), {"catch": catch}
+    def after_year(self, catch: Floats, noise: Floats) -> tuple[Self, dict[str, Floats]]:
+        return self.after_catch(catch).with_process_error(noise), {"catch": catch}
 
     def after_catch(self, catch: Floats | float) -> Self:
         log_depletion = np.log(self.biomass / self.b0)
         following = production.next_log_depletion(log_depletion, catch / self.b0, self.r, self.m)
         return replace(self, biomass=self.b0 * np.exp(following))
 
-    def with_process_error(self, rng: np.random.Generator) -> Self:
-        return replace(self, biomass=self.biomass * np.exp(rng.normal(0, self.process_sd)))
+    def with_process_error(self, noise: Floats) -> Self:
+        return replace(self, biomass=self.biomass * np.exp(self.process_sd * noise))

@@ -1,0 +1,1 @@
+"""Closed-loop simulation: management procedures against operating models."""
