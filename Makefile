@@ -7,7 +7,7 @@ PYTHON ?= $(shell for python in python3 python3.12 python3.13 python3.14 \
 	"$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null \
 	&& echo "$$python" && break; done)
 
-.PHONY: example test lint bench bench-production bench-age bench-tags bench-studies
+.PHONY: example test lint bench bench-production bench-age bench-tags bench-studies bench-mse
 
 example: .venv/installed
 	$(BIN)/assess run fits/sablefish.toml
@@ -20,7 +20,7 @@ lint: .venv/dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: bench-production bench-age bench-tags bench-studies
+bench: bench-production bench-age bench-tags bench-studies bench-mse
 
 bench-production: .venv/installed
 	$(BIN)/python benchmarks/production_vs_jags.py
@@ -36,6 +36,10 @@ bench-tags: .venv/installed
 bench-studies: .venv/installed
 	$(BIN)/python benchmarks/study_speed.py
 	$(BIN)/python benchmarks/calibration.py
+
+bench-mse: .venv/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/mse_vs_tmb.py
+	$(BIN)/python benchmarks/mse_speed.py
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "Python 3.12 or newer is needed: make PYTHON=..."; exit 1; }

@@ -5,8 +5,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 ASSESS = str(Path(sys.executable).with_name("assess"))
 SPECS = Path(__file__).parents[1] / "tests" / "specs"
@@ -36,6 +39,20 @@ def cost_of(*command: object, folder: Path | None = None, **environment: object)
         sys.exit(f"{log.read()}Exit status {process.returncode} from {command[0]}")
     wall = time.perf_counter() - started
     return Cost(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1024)
+
+
+def family_cost(*command: object) -> tuple[float, float]:
+    """Wall seconds, and the peak megabytes of a command and its workers together."""
+    started, peak = time.perf_counter(), 0
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = psutil.Popen([str(part) for part in command], **quiet)
+    while True:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(own.memory_info().rss for own in family))
+        with suppress(psutil.TimeoutExpired):
+            assert process.wait(0.25) == 0
+            return time.perf_counter() - started, peak / 2**20
 
 
 def reference_data() -> Path:

@@ -2,14 +2,10 @@
 
 import itertools
 import shutil
-import subprocess
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
-from measuring import ASSESS, cost_of, verdict
+from measuring import ASSESS, cost_of, family_cost, verdict
 
 SABLEFISH = Path(__file__).parents[1] / "fits" / "sablefish.toml"
 U_SDS, MSY_SDS = [0.02, 0.03, 0.045, 0.06, 0.08], [850, 1200, 1750, 2400, 3400]
@@ -61,16 +57,7 @@ def study(scratch, estimate, u_sds, msy_sds, workers=None):
         f"grid.priors.u_msy.sd = {u_sds}\ngrid.priors.msy.sd = {msy_sds}\n"
     )
     shutil.rmtree(scratch / "grid", ignore_errors=True)
-    started, peak = time.perf_counter(), 0
-    command = [ASSESS, "sensitivity", spec, *(["--workers", str(workers)] if workers else [])]
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while True:
-        with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(own.memory_info().rss for own in family))
-        with suppress(psutil.TimeoutExpired):
-            assert process.wait(0.25) == 0
-            return time.perf_counter() - started, peak / 2**20
+    return family_cost(ASSESS, "sensitivity", spec, *(["--workers", workers] if workers else []))
 
 
 if __name__ == "__main__":

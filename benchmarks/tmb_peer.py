@@ -61,7 +61,7 @@ def tmb_gradient(layout: Layout, values: dict, newton_steps: int, folder: Path):
         "log_q": np.log(values["catchability_scaled"] / peaks[surveyed]),
     }
     (folder / "inputs.R").write_text(
-        f"data <- {_r_list(data)}\nparameters <- {_r_list(parameters)}\n"
+        f"data <- {r_list(data)}\nparameters <- {r_list(parameters)}\n"
     )
     here = Path(__file__).parent
     shutil.copy(here / "catch_at_age.cpp", folder)
@@ -70,7 +70,7 @@ def tmb_gradient(layout: Layout, values: dict, newton_steps: int, folder: Path):
     return seconds, np.array(gradient)
 
 
-def _r_list(arrays: dict) -> str:
+def r_list(arrays: dict) -> str:
     def r_value(values: np.ndarray) -> str:
         numbers = f"c({', '.join(map(repr, values.ravel(order='F').tolist()))})"
         return f"matrix({numbers}, {len(values)})" if values.ndim == 2 else numbers

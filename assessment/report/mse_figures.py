@@ -74,9 +74,8 @@ def _tradeoff(study: Study, statistic: str, label: str, units: str) -> Figure:
             )
         axes.set_xlabel(label, fontsize=9)
         axes.locator_params("x", nbins=4)
+        axes.set_ylabel(f"Mean catch ({style.literal(units)})", fontsize=9)
         style.title(axes, scenario)
-    for axes in panels[::4]:
-        axes.set_ylabel(f"Mean catch ({style.literal(units)})")
     style.legend(figure, 4)
     return figure
 
@@ -96,13 +95,12 @@ def _fans(study: Study, scenario: str, quantity: str, label: str, zones: Decisio
             axes.plot(
                 trace["year"], trace[quantity], color=style.DATA, lw=0.5, label="Single replicates"
             )
+        axes.set_ylabel(label, fontsize=9)
         style.title(axes, procedure)
     panels[0].set_ylim(0, panels[0].get_ylim()[1])
     for axes in panels if zones else ():
         assert zones is not None
         style.shade_zones(axes, zones)
-    for axes in panels[::4]:
-        axes.set_ylabel(label)
     style.legend(figure)
     return figure
 
@@ -147,7 +145,8 @@ def _surface(study: Study, units: str) -> Figure | None:
     if "tuning_values" not in study.tables or study.tables["tuning_values"].empty:
         return None
     written = study.tables["tuning_values"].pivot(index="procedure", columns="key", values="value")
-    table = study.tables["tuning"].join(written, "procedure", "inner", lsuffix=" ")
+    table = study.tables["tuning"][["procedure", "first_missed", "mean_catch"]]
+    table = table.join(written, "procedure", "inner")
     keys = list(study.tables["tuning_values"]["key"].unique())
     pairs = list(combinations(keys, 2))[:_MOST_PANELS] or [(keys[0], "mean_catch")]
     figure, panels = style.panels(len(pairs), 3, 2.7 if len(pairs) > 1 else 4)
