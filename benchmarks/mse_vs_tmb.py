@@ -67,7 +67,7 @@ def by_tmb(calls):
     cases = []
     for problem, catch, log_index, known, power, first_is_random, points, paths in calls:
         assert power == 1 and not (first_is_random or problem.integrates), "the template's case"
-        assert problem.families.max() <= 1, "the template has normal and lognormal priors"
+        assert set(problem.families) <= {0, 1, 6}, "the template has normal, lognormal and flat"
         shared = {"mapping": problem.mapping, "offset": problem.offset, "known": known}
         shared |= {"family": problem.families, "prior": problem.priors}
         for at, point in enumerate(points):

@@ -18,7 +18,7 @@ Type objective_function<Type>::operator()() {
   Type per_b0 = exp(-logs(0)), r = exp(logs(1)), process_sd = exp(logs(3)), total = 0;
   for (int at = 0; at < point.size(); at++) {
     if (family(at) == 0) total -= dnorm(exp(point(at)), prior(at, 0), prior(at, 1), true);
-    else total += point(at) - dnorm(point(at), log(prior(at, 0)), prior(at, 1), true);
+    if (family(at) == 1) total += point(at) - dnorm(point(at), log(prior(at, 0)), prior(at, 1), true);
   }
   const Type floor = 0.001;
   for (int year = 1; year < path.size(); year++) {

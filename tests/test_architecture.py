@@ -15,7 +15,7 @@ LAYERS = [
     {"models"},
     {"dynamics"},
     {"inputs"},
-    {"arrays", "caching", "errors", "progress", "storage"},
+    {"arrays", "caching", "errors", "limits", "progress", "storage"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 

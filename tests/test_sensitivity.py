@@ -12,6 +12,7 @@ from tagging import row_of
 from test_report import assert_every_axis_has_its_unit
 
 import assessment
+from assessment.inference.fitting import study_fit
 from assessment.report import study_wording
 from assessment.studies import power_scaling, summary
 
@@ -55,18 +56,22 @@ def test_u_msy_rests_on_its_prior(study):
     }
 
 
-@pytest.mark.parametrize(("power", "column"), [(0.8, "mean_weaker"), (1.25, "mean_stronger")])
-def test_power_scaled_means_agree_with_refits(study, sablefish, power, column):
-    refit = assessment.fit(example("sablefish", {"priors.msy.sd": 1700 / np.sqrt(power)}), seed=2)
-    for name in ("msy", "quota"):
-        errors = [
-            array_stats.mcse(own.posterior[name].to_numpy(), method="mean")
-            for own in (refit, sablefish)
-        ]
-        scaled = row_of(study.tables["power_scaling"], name, component="msy")[column]
-        assert scaled == pytest.approx(
-            refit.posterior[name].mean().item(), abs=3 * np.hypot(*errors)
-        )
+def test_power_scaled_means_agree_with_refits():
+    """Long runs, so that four Monte Carlo errors are well under the shift of about 80 t."""
+    long = {"sampler.draws": 4000}
+    base = assessment.fit(example("sablefish", long))
+    table = power_scaling.power_scaling(base)
+    for power, column in ((0.8, "mean_weaker"), (1.25, "mean_stronger")):
+        model = example("sablefish", long | {"priors.msy.sd": 1700 / np.sqrt(power)})
+        refit = study_fit(model, 2, mode_only=False)
+        for name in ("msy", "quota"):
+            errors = [
+                array_stats.mcse(own.posterior[name].to_numpy(), method="mean")
+                for own in (refit, base)
+            ]
+            assert row_of(table, name, component="msy")[column] == pytest.approx(
+                refit.posterior[name].mean().item(), abs=4 * np.hypot(*errors)
+            )
 
 
 def test_weights_give_a_tempered_normal_and_own_up_when_they_cannot():

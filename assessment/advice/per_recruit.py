@@ -10,9 +10,10 @@ from assessment.dynamics import equilibrium, schedules
 from assessment.dynamics.age_year import HIGHEST_F
 from assessment.dynamics.equilibrium import DEAD_RELEASED, LANDED, LEGAL, RECRUITS, SPAWNERS
 from assessment.errors import refusal
+from assessment.inputs.grids import Source
 from assessment.inputs.priors import POSITIVE, Range, distribution
-from assessment.inputs.records import Layout, record_table
-from assessment.inputs.tables import read_table
+from assessment.inputs.record_layouts import read_records
+from assessment.inputs.records import Layout
 from assessment.models.catch_at_age.cells import sex_codes
 
 _PLACE = "per_recruit()"
@@ -81,7 +82,7 @@ def _fishery(
     steepness: float,
     release_mortality: float | None,
 ) -> equilibrium.Fishery:
-    table = record_table(read_table(schedule, _PLACE), _LAYOUT)
+    table = read_records(Source(schedule, _PLACE), _LAYOUT)
     frame = table.frame().assign(sex=sex_codes(table))
     for name in set(schedule.columns.astype(str).str.lower()) - set(table.columns):
         known = ", ".join((*_LAYOUT.required, *_LAYOUT.optional))

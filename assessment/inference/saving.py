@@ -13,11 +13,11 @@ import xarray as xr
 
 from assessment.errors import InputError, refusal
 from assessment.inference.result import Fit, Run
-from assessment.inputs.records import RecordTable
+from assessment.inputs.records import AnyTable, RecordTable
 from assessment.inputs.spec_files import STUDY_SECTIONS, Draft
 from assessment.inputs.tables import stored_places
 from assessment.inputs.yearly import stored_table
-from assessment.models.base import AnyTable, Check, Model
+from assessment.models.base import Check, Model
 from assessment.models.loading import changed, from_draft
 from assessment.storage import write_files
 
@@ -26,6 +26,7 @@ _TABLE_PREFIX = "table_"
 _ADVICE_KEYS: Any = {
     "title": True,
     "units": True,
+    "reading": True,
     "decision": True,
     **dict.fromkeys(STUDY_SECTIONS, True),
     "rule": {"estimate", "surveys", "quantile"},
@@ -84,8 +85,13 @@ def fit_bytes(fit: Fit) -> bytes:
 
 
 def stored_spec(model: Model) -> dict[str, Any]:
-    """The spec with its layers merged and its settings' defaults written out, less its studies."""
-    return model.spec.model_dump(mode="json", exclude_none=True, exclude=set(STUDY_SECTIONS))
+    """The spec with its layers merged and its settings' defaults written out.
+
+    Its studies are left out, and so is [reading]: the tables are stored as they were read.
+    """
+    return model.spec.model_dump(
+        mode="json", exclude_none=True, exclude={"reading", *STUDY_SECTIONS}
+    )
 
 
 def rebuilt(spec: Mapping[str, Any], tables: Mapping[str, AnyTable], name: str) -> Model:
@@ -95,7 +101,14 @@ def rebuilt(spec: Mapping[str, Any], tables: Mapping[str, AnyTable], name: str) 
 
 def with_changes(model: Model, changes: Mapping[str, Any], name: str) -> Model:
     """A model with `--set` changes, on the tables that it already holds."""
-    return from_draft(changed(_draft(stored_spec(model), model.tables, name), changes))
+    found = from_draft(changed(_draft(stored_spec(model), model.tables, name), changes))
+    kept = {key for key, own in found.tables.items() if own is model.tables.get(key)}
+    for key in (
+        found.spec.reading if len(kept) == len(found.tables) else kept & set(found.spec.reading)
+    ):
+        cause = "a saved fit holds its tables as they were read"
+        raise refusal(found.draft.place("reading", key), cause, "Use the spec, or set the file too")
+    return found
 
 
 def fingerprint(model: Model) -> str:
@@ -108,7 +121,7 @@ def content_of(model: Model) -> str:
 
     Keys at their defaults are left out, so that a release which adds a key does not change it.
     """
-    unused = {"title", "units", *STUDY_SECTIONS}
+    unused = {"title", "units", "reading", *STUDY_SECTIONS}
     return _digest(model, model.spec.model_dump(mode="json", exclude=unused, exclude_defaults=True))
 
 

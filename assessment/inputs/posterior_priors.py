@@ -16,9 +16,9 @@ from scipy import stats
 
 from assessment.arrays import LISTED_AS, UNLISTED, Floats
 from assessment.errors import refusal, suggestion
+from assessment.inputs.names import clean_name
 from assessment.inputs.priors import POSITIVE, SHARE, Range, distribution
 from assessment.inputs.spec_files import POSTERIOR, Draft, Key
-from assessment.inputs.tables import clean_name
 
 _KEYS = ("dist", "fit", "quantity", "group", "year", "lower", "upper")
 _SHARES = (

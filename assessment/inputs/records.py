@@ -1,47 +1,36 @@
 """Long tables: a row for each record, with named columns of numbers or text."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import compress
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from assessment.arrays import read_only
 from assessment.errors import refusal
-from assessment.inputs.tables import Table, stored_places
+from assessment.inputs.tables import stored_places
+from assessment.inputs.yearly import YearlyTable
 
-_TEXT_COLUMNS = (
-    "fleet",
-    "sex",
-    "area",
-    "release_area",
-    "stratum",
-    "fate",
-    "station",
-    "set",
-    "tag_type",
-)
-_WHOLE_COLUMNS = ("year", "release_year", "period", "age", "true_age", "read_age")
-_LARGEST_COUNT = 1e12
+GROUP_COLUMNS = ("fleet", "area", "release_area", "stratum", "species", "tag_type", "locality")
+TEXT_COLUMNS = (*GROUP_COLUMNS, "sex", "fate", "station", "set", "trip")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's columns. Required ones have no blanks.
-
-    `aliases` gives a pattern of other names for a column, and `counted` a pattern of the columns
-    that hold whole numbers. A column that matches `series` is read too, under its own name.
-    """
+    """A table's columns. Required ones have no blanks, and no number is negative."""
 
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
-    aliases: Mapping[str, str] = field(default_factory=dict)
-    counted: str = ""
-    series: str = ""
+    aliases: Mapping[str, str] = field(default_factory=dict)  # a pattern of a column's other names
+    counted: str = ""  # a pattern of the columns that hold whole numbers
+    series: str = ""  # a column that matches is read too, under its own name
+    spread: tuple[str, ...] = ()  # what may head the columns of a wide table, then what they hold
+    filled: tuple[str, ...] = ()  # optional, but with no blanks if it is there
+    sparse: tuple[str, ...] = ()  # any number or a blank, whatever its name
+    signed: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
+    numeric: tuple[str, ...] = ()  # though its name is among `TEXT_COLUMNS`
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,55 +79,4 @@ class RecordTable:
             raise refusal(self.place(row), cause, "Keep one row for each")
 
 
-def record_table(table: Table, layout: Layout) -> RecordTable:
-    lowered, renamed = _column_names(table, layout)
-    series = [name for name in lowered if re.fullmatch(layout.series, name)]
-    known = (*layout.required, *layout.optional, *series)
-    for name in layout.required:
-        if name not in lowered:
-            raise refusal(
-                table.source,
-                f"no column is named '{name}' (the header is: {', '.join(table.header)})",
-                f"This table needs {', '.join(layout.required)}"
-                + (f", and may have {', '.join(layout.optional)}" if layout.optional else ""),
-            )
-    columns = {}
-    for at, name in enumerate(lowered):
-        if name in _TEXT_COLUMNS and name in known:
-            columns[name] = read_only(np.array([row.cells[at] for row in table.rows]))
-        elif name in known:
-            columns[name] = read_only(np.array([table.number(row, at) for row in table.rows]))
-    ignored = [
-        f"The column '{name}' of {Path(table.source).name} is not used, and is ignored."
-        for name, read_as in zip(table.header, lowered, strict=True)
-        if read_as not in known
-    ]
-    places = tuple(row.place for row in table.rows)
-    found = RecordTable(table.source, columns, places, (*table.notes, *renamed, *ignored))
-    for name, values in columns.items():
-        is_blank = values == "" if name in _TEXT_COLUMNS else np.isnan(values)
-        if name in (*layout.required, *_WHOLE_COLUMNS, *series):
-            found.refuse_where(is_blank, name, "the cell is blank", "Fill it, or remove the row")
-        if name not in _TEXT_COLUMNS:
-            fix = "Correct it; a code for 'unknown' is never read as one"
-            found.refuse_where(values < 0, name, "{value} is negative", fix)
-        if name in _WHOLE_COLUMNS or re.fullmatch(layout.counted, name):
-            found.refuse_where(values % 1 > 0, name, "{value} is not a whole number", "Correct it")
-            found.refuse_where(values > _LARGEST_COUNT, name, "{value} is too large", "Correct it")
-    return found
-
-
-def _column_names(table: Table, layout: Layout) -> tuple[list[str], list[str]]:
-    """The name that each column is read under, and a note on each alias."""
-    names, notes = [name.lower() for name in table.header], []
-    for name, pattern in layout.aliases.items():
-        found = [at for at, own in enumerate(names) if own == name or re.fullmatch(pattern, own)]
-        if len(found) > 1:
-            both = " and ".join(f"'{table.header[at]}'" for at in found)
-            raise refusal(table.source, f"{both} could each be the {name}", "Keep one of them")
-        for at in found:
-            if names[at] != name:
-                source = Path(table.source).name
-                notes.append(f"The column '{table.header[at]}' of {source} is read as {name}.")
-            names[at] = name
-    return names, notes
+type AnyTable = YearlyTable | RecordTable

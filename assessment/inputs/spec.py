@@ -3,7 +3,15 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from assessment.errors import InputError, refusal, suggestion
 from assessment.inputs.spec_files import Draft, Key
@@ -28,6 +36,15 @@ OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 def _with_no_values(given: Any) -> Any:
     """A list of names stands for a table of them, each with an empty list."""
     return dict.fromkeys(map(str, given), ()) if isinstance(given, list) else given
+
+
+def _text_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+        b"\0\0\0\0".decode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"'{name}' is not the name of an encoding, as 'cp1252' is") from None
+    return name
 
 
 class Section(BaseModel):
@@ -157,6 +174,23 @@ class Mse(Section):
         return self
 
 
+class Reading(Section):
+    """What settles a table that could be read in two ways."""
+
+    sheet: str | None = None
+    encoding: Annotated[str, AfterValidator(_text_encoding)] | None = None
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    header_row: Annotated[Count, Field(ge=1, le=100)] | None = None
+    skip_rows: tuple[Count, ...] = ()
+    ignore: tuple[str, ...] = ()
+    columns: dict[str, str] = Field(default_factory=dict)
+    missing: tuple[Number | str, ...] | None = None
+    blank: Number | None = None
+    fishing_year: Literal["start", "end"] = "start"
+    values: Literal["count", "proportion"] | None = None
+
+
 class Data(Section):
     drop: tuple[str, ...] = ()
 
@@ -167,6 +201,7 @@ class Spec(Section):
     units: str = "landings units"
     sampler: Sampler = Sampler()
     data: Data
+    reading: dict[str, Reading] = Field(default_factory=dict)
     sensitivity: Sensitivity | None = None
     retrospective: Retrospective | None = None
     selftest: Selftest | None = None

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from assessment.errors import refusal, suggestion
-from assessment.inputs.text import read_text
+from assessment.inputs.text import decoded, read_bytes
+from assessment.limits import require_within
 
 type Key = tuple[str, ...]
 type Tree = dict[str, Any]
@@ -25,6 +26,8 @@ _NAMED_LAYERS: tuple[tuple[Key, str], ...] = (
     (("mse",), "procedure"),
 )
 _GRIDS: tuple[Key, ...] = (("sensitivity",), ("mse", "tuning"))
+_QUOTED_PATH = re.compile(r"""(?i)(["'])[^"'\n]*\.(csv|tsv|txt|dat|prn|xlsx|xlsm|toml|nc)\1""")
+_BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})")
 _BARE_WORD = re.compile(r"[^\s\"'\[\]{},=][^\"'\[\]{},=\n]*")
 
 
@@ -102,6 +105,7 @@ def read_draft(
     if path.resolve() in [child.resolve() for child in extended_by]:
         chain = " -> ".join(map(str, (*extended_by, path)))
         raise refusal(named_by, f"the specs extend each other in a cycle ({chain})", "Break it")
+    require_within("specs that extend each other", len(extended_by) + 1, named_by, "Join some")
     base = Draft(str(path))
     if "extends" in layer:
         parent = layer.pop("extends")
@@ -157,13 +161,16 @@ def grid_axes(grid: Mapping[str, Any], above: str = "") -> Tree:
 
 
 def _read_toml(path: Path, named_by: str | None) -> Tree:
+    text, _ = decoded(read_bytes(path, named_by, "bytes in a spec"), path)
+    # A Windows path is not valid in double quotes, or worse, "data\new.csv" is.
+    text = _QUOTED_PATH.sub(lambda found: _BACKSLASH.sub("/", found[0]), text)
     try:
-        return tomllib.loads(read_text(path, named_by))
-    except tomllib.TOMLDecodeError as error:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise refusal(
             path,
             f"this is not valid TOML ({error})",
-            "Correct that line; text needs straight quotes, and paths forward slashes",
+            "Correct that line; text needs straight quotes",
         ) from error
 
 

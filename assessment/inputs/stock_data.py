@@ -9,7 +9,7 @@ import numpy as np
 
 from assessment.arrays import Floats, Integers, in_units_of, read_only
 from assessment.errors import refusal, suggestion
-from assessment.inputs.tables import clean_name
+from assessment.inputs.names import clean_name
 from assessment.inputs.yearly import YearlyTable
 
 _FEWEST_YEARS = 3
@@ -96,12 +96,13 @@ def _check_landings(table: YearlyTable) -> None:
     table.refuse_where(
         np.isnan(table.values),
         "the catch is missing",
-        "Write 0 if nothing was landed, and otherwise your best estimate",
+        "Write 0 if nothing was landed (reading.landings.blank = 0 does so for every blank), "
+        "and otherwise your best estimate",
     )
     table.refuse_where(
         table.values < 0,
         "the catch is {value}, but it cannot be negative",
-        "Correct it; if it is a code for 'unknown', write your best estimate",
+        "Write your best estimate",
     )
     if len(table.years) < _FEWEST_YEARS or not table.values.any():
         raise refusal(
@@ -124,7 +125,7 @@ def _refuse_total_column(table: YearlyTable) -> None:
             raise refusal(
                 f"{table.source}, column '{name}'",
                 "this looks like the total of the other columns, and would be counted twice",
-                "Keep either the total or the fleets; if it is a fleet, rename it",
+                "Name the total in reading.landings.ignore; if it is a fleet, rename it",
             )
         counts_rows = np.array_equal(np.sort(table.values[:, position]), np.arange(len(others)))
         if others.size and counts_rows:

@@ -1,6 +1,5 @@
 """Yearly series: a `year` column, then a column for each fleet or index."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,9 +9,7 @@ from numpy.typing import NDArray
 
 from assessment.arrays import Floats, Integers, read_only
 from assessment.errors import refusal
-from assessment.inputs.tables import Row, Table, stored_places
-
-_YEAR = re.compile(r"(\d{1,4})(\.0*)?", re.ASCII)
+from assessment.inputs.tables import stored_places
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +27,8 @@ class YearlyTable:
         """Refuse the first bad cell. `{value}` in the cause stands for its value."""
         for row, column in np.argwhere(bad)[:1]:
             place = f"{self.row_places[row]} (year {self.years[row]})"
+            if self.values[row, column] < 0:
+                fix += ". List a code for 'unknown' in the spec, under reading.all.missing"
             raise refusal(
                 f"{self.source}, {place}, column '{self.columns[column]}'",
                 cause.replace("{value}", f"{self.values[row, column]:g}"),
@@ -72,49 +71,3 @@ def stored_table(
     return YearlyTable(
         source, read_only(years), tuple(columns), read_only(values), places, tuple(notes)
     )
-
-
-def yearly_table(table: Table) -> YearlyTable:
-    lowered = [name.lower() for name in table.header]
-    if "year" not in lowered:
-        raise refusal(
-            table.source,
-            f"no column is named 'year' (the header is: {', '.join(table.header)})",
-            "Start the table with a header: year, then a name for each series",
-        )
-    year_column = lowered.index("year")
-    series = [column for column in range(len(lowered)) if column != year_column]
-    if not series:
-        raise refusal(table.source, "there is no column but 'year'", "Add one for each series")
-    by_year: dict[int, Row] = {}
-    for row in table.rows:
-        year = _year(table, row, year_column)
-        if year in by_year:
-            raise refusal(
-                f"{table.source}, {row.place}",
-                f"the year {year} is repeated (it is also in {by_year[year].place})",
-                "Keep one row for each year, with a column for each series",
-            )
-        by_year[year] = row
-    years = sorted(by_year)
-    values = [[table.number(by_year[year], column) for column in series] for year in years]
-    return YearlyTable(
-        source=table.source,
-        years=read_only(np.array(years, dtype=np.int64)),
-        columns=tuple(table.header[column] for column in series),
-        values=read_only(np.array(values, dtype=np.float64)),
-        row_places=tuple(by_year[year].place for year in years),
-        notes=table.notes,
-    )
-
-
-def _year(table: Table, row: Row, column: int) -> int:
-    match = _YEAR.fullmatch(row.cells[column])
-    if match is None:
-        cell = row.cells[column]
-        raise refusal(
-            table.place(row, column),
-            f"'{cell}' is not a year" if cell else "the year is missing",
-            "Write a whole number such as 2010, and remove rows that are not data",
-        )
-    return int(match[1])

@@ -11,10 +11,9 @@ import xarray as xr
 
 from assessment.arrays import Floats
 from assessment.inputs.distributions import Distribution
-from assessment.inputs.records import Layout, RecordTable
+from assessment.inputs.records import AnyTable, Layout
 from assessment.inputs.spec import Spec
 from assessment.inputs.spec_files import Draft
-from assessment.inputs.yearly import YearlyTable
 from assessment.models.blueprint import Blueprint
 from assessment.models.parameters import Parameter
 
@@ -24,8 +23,6 @@ if TYPE_CHECKING:
 SAMPLE_DIMS = ("chain", "draw")
 POOL = "all"  # the group of a total over fleets, areas or strata
 VECTOR, VECTOR_DIM = "unknowns", "unknown_parameter"  # see `unknowns`
-
-type AnyTable = YearlyTable | RecordTable
 
 
 @dataclass(frozen=True)
@@ -94,6 +91,10 @@ class Model(ABC):
     def build(self) -> "pm.Model":
         """An ordinary PyMC model, to inspect, extend or sample."""
         return self.blueprint().build()
+
+    @classmethod
+    def layouts(cls, spec: Spec) -> Mapping[str, Layout]:
+        return cls.record_layouts
 
     @classmethod
     @abstractmethod

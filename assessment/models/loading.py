@@ -9,19 +9,23 @@ from typing import Any
 import pandas as pd
 
 from assessment.errors import refusal, suggestion
+from assessment.inputs.grids import Source
 from assessment.inputs.posterior_priors import with_posterior_priors
-from assessment.inputs.records import RecordTable, record_table
-from assessment.inputs.spec import validated
+from assessment.inputs.record_layouts import read_records
+from assessment.inputs.records import AnyTable, RecordTable
+from assessment.inputs.spec import Reading, Spec, validated
 from assessment.inputs.spec_files import Draft, nested, read_draft
-from assessment.inputs.tables import read_table
-from assessment.inputs.yearly import YearlyTable, yearly_table
-from assessment.models.base import AnyTable, Model
+from assessment.inputs.spelling import respelled
+from assessment.inputs.yearly import YearlyTable
+from assessment.inputs.yearly_layouts import read_yearly
+from assessment.models.base import Model
 from assessment.models.catch_at_age.model import CatchAtAge
 from assessment.models.production.model import Production
 from assessment.models.tags.abundance import MarkRecapture, TagBiomass
 from assessment.models.tags.reporting_rate import ReportingRate
 from assessment.models.tags.tag_recovery import TagRecovery
 
+EVERY_TABLE = "all"  # in [reading]
 MODELS: dict[str, type[Model]] = {
     "production": Production,
     "catch_at_age": CatchAtAge,
@@ -130,17 +134,26 @@ def from_draft(draft: Draft, folder: Path = Path()) -> Model:
         sources = {key: value for key, value in tree["data"].items() if isinstance(value, kinds)}
         tree["data"] = tree["data"] | {key: _label(value, folder) for key, value in sources.items()}
     spec = validated(MODELS[name].spec_type, tree, draft)
-    tables = {key: _table(source, key, MODELS[name], draft) for key, source in sources.items()}
-    return MODELS[name].create(spec, tables, draft)
+    return MODELS[name].create(spec, _tables(sources, spec, MODELS[name], draft), draft)
 
 
-def _table(
-    source: Path | pd.DataFrame | AnyTable, key: str, kind: type[Model], draft: Draft
-) -> AnyTable:
-    if isinstance(source, YearlyTable | RecordTable):
-        return source
-    table, layout = read_table(source, draft.place("data", key)), kind.record_layouts.get(key)
-    return yearly_table(table) if layout is None else record_table(table, layout)
+def _tables(
+    sources: Mapping[str, Any], spec: Spec, kind: type[Model], draft: Draft
+) -> dict[str, AnyTable]:
+    for key in spec.reading.keys() - {EVERY_TABLE, *sources}:
+        fix = suggestion(key, [EVERY_TABLE, *sources])
+        raise refusal(draft.place("reading", key), "[data] has no such table", fix)
+    tables = dict(sources)
+    fresh = [key for key, own in sources.items() if isinstance(own, Path | pd.DataFrame)]
+    for key in fresh:
+        own = spec.reading.get(key, Reading()).model_dump(exclude_unset=True)
+        reading = spec.reading.get(EVERY_TABLE, Reading()).model_copy(update=own)
+        source, layout = (
+            Source(sources[key], draft.place("data", key), key, reading),
+            kind.layouts(spec).get(key),
+        )
+        tables[key] = read_yearly(source) if layout is None else read_records(source, layout)
+    return respelled(tables, fresh, spec.model_dump(exclude_none=True))
 
 
 def _label(source: Path | pd.DataFrame | AnyTable, folder: Path) -> str:

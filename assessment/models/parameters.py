@@ -9,9 +9,9 @@ import numpy as np
 
 from assessment.errors import refusal, suggestion
 from assessment.inputs.distributions import Distribution
+from assessment.inputs.names import clean_name
 from assessment.inputs.priors import Range, WrittenPrior, distribution
 from assessment.inputs.spec_files import Draft
-from assessment.inputs.tables import clean_name
 
 PRIOR_ROWS = ("a", "b", "lower", "upper", "span_lower", "span_upper", "log_mass", "origin")
 

@@ -10,11 +10,11 @@ from typing import Any
 from assessment.errors import InputError, refusal
 from assessment.inputs.spec import Sensitivity
 from assessment.inputs.spec_files import STUDY_SECTIONS, grid_axes, nested
+from assessment.limits import require_within
 from assessment.models.base import Model
-from assessment.models.loading import from_draft
+from assessment.models.loading import EVERY_TABLE, from_draft
 
 BASE = "base"
-_MOST_CASES = 10_000
 
 
 def case_changes(model: Model, settings: Sensitivity) -> dict[str, dict[str, Any]]:
@@ -47,9 +47,7 @@ def grid_points(grid: Mapping[str, Any], place: str) -> dict[str, dict[str, tupl
         if len(set(labels)) < len(values):
             raise refusal(f"{place}.{key}", "a value is repeated", "List each once")
         axes[key] = list(zip(labels, values, strict=True))
-    count = prod(map(len, axes.values()))
-    if count > _MOST_CASES:
-        raise refusal(place, f"the grid has {count:,} cases", f"Keep to {_MOST_CASES:,}")
+    require_within("cases", prod(map(len, axes.values())), place, "Give fewer values")
     points = (
         [dict(zip(axes, values, strict=True)) for values in product(*axes.values())] if axes else []
     )
@@ -71,10 +69,10 @@ def variant(model: Model, layer: Mapping[str, Any], file: str, kind: str, name: 
         raise refusal(
             f"{origin}, key {key}", f"a {kind} cannot change this", "Give it a spec of its own"
         )
+    reread = layer["reading"] if isinstance(layer.get("reading"), dict) else ()
+    kept = {key: own for key, own in model.tables.items() if not {key, EVERY_TABLE} & set(reread)}
     try:
-        return from_draft(
-            model.draft.before_prior_set().with_tables(model.tables).under(layer, origin)
-        )
+        return from_draft(model.draft.before_prior_set().with_tables(kept).under(layer, origin))
     except InputError as error:
         if origin in str(error):
             raise

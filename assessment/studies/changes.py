@@ -9,8 +9,8 @@ from assessment.errors import InputError
 from assessment.inference.result import Fit
 from assessment.inference.saving import content_of, rebuilt, stored_spec
 from assessment.inputs.priors import prior_text
-from assessment.inputs.records import RecordTable
-from assessment.models.base import AnyTable, Model
+from assessment.inputs.records import AnyTable, RecordTable
+from assessment.models.base import Model
 from assessment.studies.cases import shown
 from assessment.studies.peeling import data_years, peeled
 from assessment.studies.runner import Piece, Runner

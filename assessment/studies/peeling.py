@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from assessment.inference.saving import rebuilt, stored_spec
-from assessment.inputs.records import RecordTable
+from assessment.inputs.records import AnyTable, RecordTable
 from assessment.inputs.yearly import YearlyTable
-from assessment.models.base import AnyTable, Model
+from assessment.models.base import Model
 from assessment.models.stock import StockModel
 
 _BY_FLEET = ("ages", "lengths")

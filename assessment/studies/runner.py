@@ -12,7 +12,8 @@ from typing import Any, Self
 from assessment.caching import source_digest
 from assessment.errors import InputError, refusal
 from assessment.inference.saving import content_of, rebuilt, stored_spec
-from assessment.models.base import AnyTable, Model
+from assessment.inputs.records import AnyTable
+from assessment.models.base import Model
 from assessment.progress import stage
 from assessment.storage import write_files
 from assessment.studies.study import FAILED, Outcome, digest, outcome_from, to_bytes

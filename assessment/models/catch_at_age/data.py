@@ -9,10 +9,10 @@ import pandas as pd
 
 from assessment.arrays import Floats
 from assessment.errors import refusal, suggestion
+from assessment.inputs.names import clean_name
 from assessment.inputs.records import Layout, RecordTable
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import StockData, stock_data
-from assessment.inputs.tables import clean_name
 from assessment.inputs.yearly import YearlyTable
 from assessment.models.catch_at_age import samples
 from assessment.models.catch_at_age.cells import BIOLOGY_LAYOUT, Cells, stock_cells

@@ -8,10 +8,10 @@ import numpy as np
 
 from assessment.arrays import Floats, Integers
 from assessment.errors import refusal, suggestion
+from assessment.inputs.names import clean_name
 from assessment.inputs.priors import is_number
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import StockData
-from assessment.inputs.tables import clean_name
 from assessment.models.base import POOL
 from assessment.models.catch_at_age.cells import Cells
 from assessment.models.catch_at_age.spec import CatchAtAgeSpec, Fleet, Selectivity

@@ -9,7 +9,7 @@ import xarray as xr
 
 from assessment.arrays import Floats
 from assessment.dynamics.age_year import advance_draws
-from assessment.inputs.tables import clean_name
+from assessment.inputs.names import clean_name
 from assessment.models.catch_at_age import equations
 from assessment.models.catch_at_age.equations import SELECTED
 from assessment.models.catch_at_age.layout import Layout

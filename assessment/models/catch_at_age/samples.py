@@ -15,9 +15,13 @@ from assessment.models.catch_at_age.spec import Fleet, Options
 from assessment.models.compositions import Family
 
 _AMOUNTS = ("proportion", "count", "sample_size", "sex")
-AGES_LAYOUT = Layout(("year", "fleet", "age"), _AMOUNTS)
-LENGTHS_LAYOUT = Layout(("year", "fleet", "length"), _AMOUNTS)
-AGEING_ERROR_LAYOUT = Layout(("true_age", "read_age", "probability"))
+AGES_LAYOUT = Layout(("year", "fleet", "age"), _AMOUNTS, spread=("age", "proportion", "count"))
+LENGTHS_LAYOUT = Layout(
+    ("year", "fleet", "length"), _AMOUNTS, spread=("length", "proportion", "count")
+)
+AGEING_ERROR_LAYOUT = Layout(
+    ("true_age", "read_age", "probability"), spread=("read_age", "probability")
+)
 _ROUNDING = 0.02  # how far from their whole the proportions may sum
 
 

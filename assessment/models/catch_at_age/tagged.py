@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from assessment.errors import refusal, suggestion
+from assessment.inputs.names import clean_name
 from assessment.inputs.spec_files import Draft
-from assessment.inputs.tables import clean_name
 from assessment.models.catch_at_age.data import AgeData
 from assessment.models.catch_at_age.equations import DYING, KEPT, RELEASED, SELECTED, Arrays, Stock
 from assessment.models.catch_at_age.layout import Layout

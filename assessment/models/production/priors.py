@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from assessment.errors import refusal
+from assessment.inputs.names import clean_name
 from assessment.inputs.priors import POSITIVE, SHARE, Range, WrittenPrior, lognormal
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import StockData
-from assessment.inputs.tables import clean_name
 from assessment.models.parameters import Parameter, by_group, parameter
 from assessment.models.production.spec import ProductionSpec
 from assessment.models.stock import refuse_exact_indices

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from assessment.errors import refusal
+from assessment.inputs.names import clean_name
 from assessment.inputs.records import Layout, RecordTable
-from assessment.inputs.tables import clean_name
 from assessment.models.base import POOL
 from assessment.models.tags.setup import Setup, keyed_rows
 
@@ -20,6 +20,7 @@ RECOVERIES_LAYOUT = Layout(
     ("release_year", "year", "recovered"),
     ("release_area", "area", "fleet", "fate"),
     counted="recovered",
+    spread=("year", "recovered"),
 )
 KEPT, RELEASED = "kept", "released"
 _LONGEST_SPAN = 200

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from assessment.errors import InputError, refusal, suggestion
+from assessment.inputs.names import clean_name
 from assessment.inputs.priors import POSITIVE, SHARE, Range, WrittenPrior, lognormal
 from assessment.inputs.records import RecordTable
 from assessment.inputs.spec_files import Draft
-from assessment.inputs.tables import clean_name
 from assessment.models.base import POOL
 from assessment.models.parameters import Parameter, parameter
 from assessment.models.unknowns import Unknowns

@@ -11,10 +11,11 @@ from pydantic import Field, model_validator
 
 from assessment.errors import refusal, suggestion
 from assessment.inference.saving import content_of, stored_spec
+from assessment.inputs.names import clean_name
+from assessment.inputs.records import AnyTable
 from assessment.inputs.spec import Amount, Count, Flag, Mse, Rule, Section, Share, validated
 from assessment.inputs.spec_files import read_draft
-from assessment.inputs.tables import clean_name
-from assessment.models.base import AnyTable, Model
+from assessment.models.base import Model
 from assessment.models.catch_at_age.model import CatchAtAge
 from assessment.models.loading import from_draft
 from assessment.models.production.model import Production

@@ -12,8 +12,8 @@ import pandas as pd
 from assessment.arrays import Floats, Integers
 from assessment.dynamics.harvest_rule import rule_harvest_rate
 from assessment.inference.saving import rebuilt
+from assessment.inputs.names import clean_name
 from assessment.inputs.stock_data import StockData
-from assessment.inputs.tables import clean_name
 from assessment.models.future import Truth
 from assessment.models.production.model import Production
 from assessment.models.stock import StockModel

@@ -12,9 +12,9 @@ from assessment.arrays import Floats
 from assessment.errors import refusal, suggestion
 from assessment.inference.fitting import study_fit
 from assessment.inference.result import Fit, draws_or_mode
+from assessment.inputs.names import clean_name
 from assessment.inputs.spec import Future, Mse, Number, Section, validated
 from assessment.inputs.spec_files import grid_axes
-from assessment.inputs.tables import clean_name
 from assessment.models.base import Model, flat
 from assessment.models.stock import StockModel
 from assessment.studies.cases import BASE, shown, variant
