@@ -7,20 +7,35 @@ PYTHON ?= $(shell for python in python3 python3.12 python3.13 python3.14 \
 	"$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null \
 	&& echo "$$python" && break; done)
 
-.PHONY: example test lint bench bench-production bench-age bench-tags bench-studies bench-mse
+.PHONY: example test test-long test-wheel lint bench bench-production bench-age bench-tags bench-studies bench-mse \
+	bench-sampling bench-inputs
 
 example: .venv/installed
 	$(BIN)/assess run fits/sablefish.toml
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not long"
+
+test-long: .venv/dev-installed
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m long
+
+# A wheel in a new environment, used outside the checkout. EXAMPLES names those to run.
+EXAMPLES ?= sablefish discards
+test-wheel: $(BIN)/python
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$scratch" .; \
+	"$(PYTHON)" -m venv "$$scratch/env"; \
+	"$$scratch/env/bin/pip" install --quiet --constraint constraints.txt "$$scratch"/*.whl; \
+	cd "$$scratch"; for name in $(EXAMPLES); do \
+		env/bin/assess init $$name --example $$name; env/bin/assess run $$name/fits/$$name.toml; \
+	done
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: bench-production bench-age bench-tags bench-studies bench-mse
+bench: bench-production bench-age bench-tags bench-studies bench-mse bench-sampling bench-inputs
 
 bench-production: .venv/installed
 	$(BIN)/python benchmarks/production_vs_jags.py
@@ -40,6 +55,13 @@ bench-studies: .venv/installed
 bench-mse: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/mse_vs_tmb.py
 	$(BIN)/python benchmarks/mse_speed.py
+
+bench-sampling: .venv/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/sampling_speed.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/sampling_coverage.py
+
+bench-inputs: .venv/installed
+	$(BIN)/python benchmarks/input_size.py
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "Python 3.12 or newer is needed: make PYTHON=..."; exit 1; }

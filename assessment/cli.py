@@ -2,6 +2,7 @@
 
 import gc
 import io
+import json
 import os
 import sys
 from collections.abc import Iterable, Sequence
@@ -67,6 +68,31 @@ def init(
     """Make a workspace with a working example."""
     spec = init_workspace(folder, example)
     _print([f"Made the workspace {folder}. Next: assess run {spec}"])
+
+
+@app.command("import")
+def import_(
+    kind: Annotated[str, typer.Argument(metavar="FORMAT", help="jabba, ss3, asap or lowestoft.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="That program's input files.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the tables and spec.")
+    ] = Path("imported"),
+) -> None:
+    """Turn another program's files into tables and a first spec."""
+    from assessment.importing import SPEC_FILE, import_files
+
+    notes, written = import_files(kind, files, out)
+    _print([*notes, "", *_written(out, written), f"Next: assess check {out / SPEC_FILE}"])
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of specs, for an editor."""
+    from assessment.models.schema import spec_schema
+
+    _print([json.dumps(spec_schema(), indent=1)])
 
 
 @app.command()

@@ -44,6 +44,18 @@ def write_files(folder: Path, files: Mapping[str, bytes], *, supersede: Iterable
         raise _unwritable(folder, error) from error
 
 
+def write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Refuse to replace a file with a different one."""
+    try:
+        for name, content in files.items():
+            target = folder / name
+            if target.exists() and not (target.is_file() and target.read_bytes() == content):
+                raise refusal(target, "this exists, and would be overwritten", "Name a new folder")
+    except OSError as error:
+        raise _unwritable(folder, error) from error
+    write_files(folder, files)
+
+
 def require_writable(folder: Path) -> None:
     """Refuse a folder that cannot take results, before any time is spent on them."""
     try:

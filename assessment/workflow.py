@@ -12,7 +12,7 @@ from assessment.errors import InputError, refusal
 from assessment.inference.result import DEFAULT_SEED, Fit
 from assessment.inference.saving import fingerprint, fit_bytes, load_fit, stored_spec, with_changes
 from assessment.inputs.spec_files import STUDY_SECTIONS
-from assessment.models.base import Model
+from assessment.models.base import HANDED_ON, Model
 from assessment.models.loading import read_model
 from assessment.storage import csv_bytes, require_writable, write_files
 from assessment.studies.study import TUNED_PRIORS, Study, study_from, to_bytes
@@ -31,6 +31,9 @@ _RESULT_FILES = (
     "decision.csv",
     "kobe.csv",
     "quota_by_survey.csv",
+    "coverage.csv",
+    "coverage_needed.csv",
+    f"{HANDED_ON}/*",
     REPORT_FILE,
     "figures/*.png",
     "studies/*.json",
@@ -194,9 +197,10 @@ class Job:
             "checks.csv": _checks(fit, self.studies() if is_same else {}),
         }
         extras = {"classical.csv": fit.classical, "differences.csv": fit.differences}
-        self._write(
-            files | {name: csv_bytes(own) for name, own in extras.items() if len(own)}, stale
-        )
+        for name, own in (extras | fit.outputs).items():
+            if len(own):
+                files[name] = own.encode() if isinstance(own, str) else csv_bytes(own)
+        self._write(files, stale)
         return fit
 
     def _write(self, files: Mapping[str, bytes], stale: list[str] | None = None) -> None:

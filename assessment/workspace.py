@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from assessment.errors import refusal, suggestion
-from assessment.storage import write_files
+from assessment.storage import write_new_files
 
 _CLOSED_LOOP = (
     *("fits/sablefish_age.toml", "fits/sablefish.toml"),
@@ -24,6 +24,13 @@ EXAMPLES = {
     "mark_recapture": ("fits/mark_recapture.toml", "data/chatham_strait/*"),
     "tag_biomass": ("fits/tag_biomass.toml", "data/bc_sablefish_2001/*"),
     "tag_recovery": ("fits/tag_recovery.toml", "data/simulated_tags/*"),
+    "discards": ("fits/discards.toml", "data/simulated_observer_sets/*"),
+    "survey_index": ("fits/survey_index.toml", "data/simulated_records/*"),
+    "growth": ("fits/growth.toml", "data/simulated_records/*"),
+    "raw_records": (
+        *("fits/releases.toml", "fits/survey_index.toml", "fits/growth.toml"),
+        *("fits/from_records.toml", "data/simulated_records/*"),
+    ),
 }
 _REPORTS_NOTE = b"Keep the reports that you hand on here. A report is one self-contained file.\n"
 
@@ -40,11 +47,7 @@ def init_workspace(folder: Path, example: str) -> Path:
         for pattern in EXAMPLES[example]
         for path in source.glob(pattern)
     }
-    for name, content in files.items():
-        target = folder / name
-        if target.exists() and not (target.is_file() and target.read_bytes() == content):
-            raise refusal(target, "this exists, and would be overwritten", "Name a new folder")
     if not (folder / "reports").exists():
         files["reports/README.md"] = _REPORTS_NOTE
-    write_files(folder, files)
+    write_new_files(folder, files)
     return folder / EXAMPLES[example][0]

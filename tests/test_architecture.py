@@ -7,7 +7,7 @@ import assessment
 # A module may import from its own layer and from those after it.
 LAYERS = [
     {"__init__", "__main__", "cli"},
-    {"workflow", "workspace", "comparing"},
+    {"workflow", "workspace", "comparing", "importing"},
     {"report"},
     {"studies"},
     {"advice"},

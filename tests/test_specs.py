@@ -1,8 +1,11 @@
+import json
+import tomllib
 from dataclasses import FrozenInstanceError
 from pathlib import Path
 
+import jsonschema
 import pytest
-from stocks import simulated_stock
+from stocks import ROOT, simulated_stock
 
 import assessment
 from assessment.inputs.spec_files import parse_settings
@@ -126,3 +129,16 @@ def test_a_model_does_not_change_with_what_it_was_made_from():
         model.spec = None
     with pytest.raises(ValueError, match="read-only"):
         model.data.landings[0] = 1
+
+
+def test_the_schema_takes_every_shipped_spec_and_refuses_slips(assess):
+    validator = jsonschema.Draft202012Validator(json.loads(assess("schema").out))
+    validator.check_schema(validator.schema)
+    for path in [*ROOT.glob("fits/*.toml"), *ROOT.glob("tests/specs/*.toml")]:
+        validator.validate(tomllib.loads(path.read_text()))
+    for slip in (
+        {"rule": {"uper": 1}},
+        {"priors": {"msy": {"dist": "norml"}}},
+        {"model": "growth", "rule": {}},
+    ):
+        assert not validator.is_valid(slip)

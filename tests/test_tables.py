@@ -34,7 +34,7 @@ ERRORS = INDICES * 0 + 0.1
         ({"indices": changed(INDICES, 1990, "cpue", -999)}, "1990.*'cpue': the index is -999"),
         ({"indices": changed(INDICES, 2021, "cpue", 1)}, "2021.*lies outside"),
         ({"indices": INDICES.assign(empty=np.nan)}, "'empty': the index has no values"),
-        ({"index_se": ERRORS[["cpue"]]}, "no column for the index 'survey'"),
+        ({"index_se": ERRORS[["cpue"]]}, "no column for the series 'survey'"),
         ({"index_se": ERRORS.drop(1990)}, "1990.*no standard error"),
         ({"index_se": changed(ERRORS, 1990, "cpue", -1)}, "cannot be negative"),
         ({"priors": {"index_sd": 0}}, "no error at all"),

@@ -73,7 +73,7 @@ def require_advice(model: Model) -> None:
     if isinstance(model, AbundanceModel):
         place, fix = model.draft.place("rule", "harvest_rate"), "Add it, such as 0.1"
         raise refusal(place, "a quota from tags needs a target harvest rate", fix)
-    fix = "Use assess fit or assess report, or list its data in a stock's spec"
+    fix = "Use assess fit or assess report, and give its data or results to a stock's spec"
     raise refusal(model.draft.place("model"), f"{model.spec.model} gives no quota", fix)
 
 

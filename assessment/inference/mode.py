@@ -13,6 +13,7 @@ from assessment.models.blueprint import Blueprint
 
 GRADIENT_LIMIT = 1e-3
 _STARTS = 5
+_MOST_DENSE = 400  # a step of scipy's BFGS takes time as the cube of this
 EDGE = 7.0  # on the log or logit scale, from the start: a factor of a thousand
 FARTHEST = 12.0
 
@@ -57,7 +58,12 @@ def find_mode(
         return value, gradient[is_free[is_parameter]]
 
     names = np.array(density.labels())[is_free]
-    found, gradient = _maximise(objective, point[is_free])
+    has_edges = np.ones(density.size, dtype=bool)
+    for name in blueprint.edgeless:
+        has_edges[density.slices[name]] = False
+    found, gradient = _maximise(
+        objective, point[is_free], np.where(has_edges, FARTHEST, np.inf)[is_free]
+    )
     point[is_free] = found
     best = marginal.full_point(point[is_parameter]) if marginal else point
     return Mode(
@@ -66,11 +72,11 @@ def find_mode(
         log_density=objective(found)[0],
         gradient=float(gradient.max(initial=0)),
         steepest=str(names[gradient.argmax()]) if len(names) else "all",
-        at_edge=tuple(dict.fromkeys(map(str, names[np.abs(found) > EDGE]))),
+        at_edge=tuple(dict.fromkeys(map(str, names[(np.abs(found) > EDGE) & has_edges[is_free]]))),
     )
 
 
-def _maximise(objective: Objective, first: Floats) -> tuple[Floats, Floats]:
+def _maximise(objective: Objective, first: Floats, reach: Floats) -> tuple[Floats, Floats]:
     """A maximum and the size of the gradient there; further starts are tried if one fails."""
 
     def negative(point: Floats) -> tuple[float, Floats]:
@@ -86,18 +92,19 @@ def _maximise(objective: Objective, first: Floats) -> tuple[Floats, Floats]:
     attempts = []
     for start in starts:
         with np.errstate(all="ignore"):  # line searches try points where the density is zero
-            found = optimize.minimize(
-                negative, start, jac=True, method="BFGS", options={"gtol": 1e-5, "maxiter": 1000}
-            )
+            method, options = "BFGS", {"gtol": 1e-5, "maxiter": 1000}
+            if size > _MOST_DENSE:
+                method, options = "L-BFGS-B", {"gtol": 1e-5, "ftol": 0, "maxcor": 30}
+            found = optimize.minimize(negative, start, jac=True, method=method, options=options)
             if not np.abs(found.jac).max() <= GRADIENT_LIMIT:
                 # A beta or gamma prior can be infinite at a bound, and the mode is then there.
-                inside = np.clip(np.nan_to_num(found.x), -FARTHEST, FARTHEST)
+                inside = np.clip(np.nan_to_num(found.x), -reach, reach)
                 options = {"ftol": 0, "gtol": 1e-5, "maxiter": 1000, "maxcor": 50}
-                bounds = [(-FARTHEST, FARTHEST)] * size
+                bounds = optimize.Bounds(-reach, reach)
                 found = optimize.minimize(
                     negative, inside, jac=True, method="L-BFGS-B", bounds=bounds, options=options
                 )
-        is_held = (np.abs(found.x) == FARTHEST) & (found.x * found.jac < 0)
+        is_held = (np.abs(found.x) == reach) & (found.x * found.jac < 0)
         gradient = np.where(is_held, 0, np.abs(found.jac))
         if not np.isfinite(found.fun):
             gradient[:] = np.inf

@@ -2,7 +2,9 @@
 
 import platform
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib.metadata import version
 
 import numpy as np
@@ -10,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from assessment.inference.estimates import classical_table, differences_table, estimates_table
-from assessment.models.base import SAMPLE_DIMS, Check, Model
+from assessment.models.base import SAMPLE_DIMS, Check, Model, Outputs
 
 DEFAULT_SEED = 1
 _LIBRARIES = ("assessment", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
@@ -72,7 +74,20 @@ class Fit:
     @property
     def classical(self) -> pd.DataFrame:
         """The contents of classical.csv; empty for a model with no textbook estimator."""
+        return self._classical.copy()
+
+    @property
+    def outputs(self) -> Outputs:
+        """A model's further tables and texts, by the name of their file."""
+        return {name: copy(own) for name, own in self._outputs.items()}
+
+    @cached_property
+    def _classical(self) -> pd.DataFrame:
         return classical_table(self.model.classical(np.random.default_rng([self.seed, 3])))
+
+    @cached_property
+    def _outputs(self) -> Outputs:
+        return self.model.outputs(self.posterior, np.random.default_rng([self.seed, 6]))
 
     @property
     def differences(self) -> pd.DataFrame:

@@ -50,7 +50,7 @@ def run_chains(
         target_accept=settings.target_accept,
         seed=seed,
         cores=cores,
-        adaptation="low_rank",
+        adaptation="diag" if density.blueprint.is_uncorrelated else "low_rank",
         progress_bar=False,
         progress_callback=lambda chains: on_progress(sum(c.finished_draws for c in chains)),
         return_raw_trace=True,

@@ -27,6 +27,7 @@ _ADVICE_KEYS: Any = {
     "title": True,
     "units": True,
     "reading": True,
+    "coverage": True,
     "decision": True,
     **dict.fromkeys(STUDY_SECTIONS, True),
     "rule": {"estimate", "surveys", "quantile"},

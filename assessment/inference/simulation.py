@@ -42,8 +42,9 @@ def simulate(source: Model | Fit, *, seed: int = DEFAULT_SEED) -> Simulation:
     else:
         model = source
         truth, rejected = truth_from_priors(model, rng)
+    tables, truth = model.simulated(truth, rng)
     values = estimates_table(truth.isel(chain=0, draw=0), None).rename(columns={"mode": "value"})
-    return Simulation(model.simulated_tables(truth, rng), values.loc[:, :"value"], rejected)
+    return Simulation(tables, values.loc[:, :"value"], rejected)
 
 
 def truth_from_priors(model: Model, rng: np.random.Generator) -> tuple[xr.Dataset, int]:

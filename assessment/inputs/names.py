@@ -22,4 +22,10 @@ def folded(name: str) -> str:
 
 def column_key(name: str) -> str:
     """`folded`, and with no unit in brackets: "Area swept (km2)" is area_swept."""
-    return folded(re.sub(r"[-.#]", " ", _BRACKETED.sub(" ", name)))
+    return folded(re.sub(r"[-./#]", " ", _BRACKETED.sub(" ", name)))
+
+
+def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+    """A sort key that puts "50 m" before "100 m"."""
+    parts = re.findall(r"([0-9]{0,18})([^0-9]*)", folded(name))
+    return [(int(digits or -1), rest) for digits, rest in parts], name

@@ -114,6 +114,24 @@ def years(table: Table, cells: Sequence[Cell], place: Sequence[str] | int) -> Fl
     return np.array([values[own] for own in cells], dtype=float)
 
 
+def are_wanted(table: Table, found: Floats) -> np.ndarray:
+    """Whether each year is within those that the spec reads."""
+    source, reading = table.source, table.source.reading
+    wanted = ~((found < (reading.first_year or -np.inf)) | (found > (reading.last_year or np.inf)))
+    if not wanted.any():
+        raise refusal(
+            source,
+            "no year is within first_year and last_year",
+            f"Correct {source.setting('last_year')}",
+        )
+    if not wanted.all():
+        others = ", ".join(f"{own:g}" for own in np.unique(found[~wanted]))
+        table.notes.append(
+            f"In {source.short}, these years are left out, as the spec asks: {others}."
+        )
+    return wanted
+
+
 def _decimal_mark(table: Table, texts: Mapping[int, list[str]]) -> str:
     """From the numbers that only one mark explains. 1,234 and 1.234 explain nothing."""
     proofs: dict[str, tuple[int, str]] = {}

@@ -12,7 +12,7 @@ from assessment.inputs.spec_files import POSTERIOR
 # A number fixes a parameter, and a table gives it a prior.
 type WrittenPrior = float | Mapping[str, Any]
 
-_KEYS = {
+FAMILY_KEYS = {
     "normal": ("mean", "sd"),
     "lognormal": ("median", "sd_log"),
     "beta": ("mean", "sd"),
@@ -42,6 +42,7 @@ class Range:
 
 
 POSITIVE = Range()
+FROM_ZERO = Range(fixable_ends=(0,))
 SHARE = Range(0, 1)
 
 
@@ -51,6 +52,11 @@ def is_number(value: object) -> bool:
 
 def lognormal(median: float, sd_log: float) -> WrittenPrior:
     return {"dist": "lognormal", "median": float(median), "sd_log": sd_log}
+
+
+def spread_prior(mean: float) -> WrittenPrior:
+    """It allows a spread near zero, but keeps the mode off that edge (Chung and others 2013)."""
+    return {"dist": "gamma", "shape": 2, "rate": 2 / mean}
 
 
 def prior_text(written: WrittenPrior) -> str:
@@ -104,12 +110,12 @@ def _fixed(value: Any, natural: Range, place: str) -> Distribution:
 
 def _checked_settings(written: Mapping[str, Any], place: str) -> dict[str, float]:
     if "dist" not in written:
-        raise refusal(place, "the prior has no dist", f"Add dist, one of: {', '.join(_KEYS)}")
+        raise refusal(place, "the prior has no dist", f"Add dist, one of: {', '.join(FAMILY_KEYS)}")
     family = written["dist"]
-    if not isinstance(family, str) or family not in _KEYS:
+    if not isinstance(family, str) or family not in FAMILY_KEYS:
         cause = f"the distribution {family!r} is unknown"
-        raise refusal(f"{place}.dist", cause, suggestion(str(family), [*_KEYS, POSTERIOR]))
-    known = [*_KEYS[family], *(["cv"] if family == "lognormal" else []), "lower", "upper"]
+        raise refusal(f"{place}.dist", cause, suggestion(str(family), [*FAMILY_KEYS, POSTERIOR]))
+    known = [*FAMILY_KEYS[family], *(["cv"] if family == "lognormal" else []), "lower", "upper"]
     if not isinstance(written.get("source", ""), str):
         raise refusal(f"{place}.source", "this is not text", "Say in quotes where it comes from")
     settings = _numbers(written)
@@ -126,9 +132,9 @@ def _checked_settings(written: Mapping[str, Any], place: str) -> dict[str, float
             fix = "Keep one; to replace an inherited prior, write it whole, with its dist"
             raise refusal(place, "both cv and sd_log are given", fix)
         settings["sd_log"] = math.sqrt(math.log1p(settings["cv"] * settings["cv"]))
-    for key in _KEYS[family]:
+    for key in FAMILY_KEYS[family]:
         if key not in settings:
-            needed = " and ".join(_KEYS[family])
+            needed = " and ".join(FAMILY_KEYS[family])
             raise refusal(place, f"{key} is missing", f"A {family} prior needs {needed}")
     return settings
 
@@ -152,7 +158,7 @@ def _family(
         return Distribution("normal", 0, settings["sd"], lower, upper)
     if family == "gamma":
         return Distribution("gamma", settings["shape"], 1 / settings["rate"], lower, upper)
-    first, second = _KEYS[family]
+    first, second = FAMILY_KEYS[family]
     return Distribution(family, settings[first], settings[second], lower, upper)
 
 

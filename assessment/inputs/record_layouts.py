@@ -1,6 +1,7 @@
 """Reading a table of records, whose ages, lengths or years may be spread over columns."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from assessment.arrays import Floats, read_only
 from assessment.errors import refusal
 from assessment.inputs.grids import Source
 from assessment.inputs.names import YEAR_NAMES, column_key
-from assessment.inputs.numbers import numbers, with_blanks_filled, years
+from assessment.inputs.numbers import are_wanted, numbers, with_blanks_filled, years
 from assessment.inputs.records import TEXT_COLUMNS, Layout, RecordTable
 from assessment.inputs.tables import Table, Wanted, read_table
 
@@ -62,8 +63,12 @@ def read_records(source: Source, layout: Layout) -> RecordTable:
         columns, places = _stacked(
             table, layout, columns, bins, np.column_stack(read[len(numeric) :])
         )
-    frozen = {name: read_only(values) for name, values in columns.items()}
-    found = RecordTable(str(source), frozen, places, tuple(dict.fromkeys(table.notes)))
+    dated = columns.get("year", columns.get("release_year"))
+    kept = np.ones(len(places), bool) if dated is None else are_wanted(table, dated)
+    frozen = {name: read_only(values[kept]) for name, values in columns.items()}
+    found = RecordTable(
+        str(source), frozen, tuple(compress(places, kept)), tuple(dict.fromkeys(table.notes))
+    )
     _check(found, layout, source)
     return found
 

@@ -182,6 +182,8 @@ class Reading(Section):
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
     header_row: Annotated[Count, Field(ge=1, le=100)] | None = None
+    first_year: Count | None = None
+    last_year: Count | None = None
     skip_rows: tuple[Count, ...] = ()
     ignore: tuple[str, ...] = ()
     columns: dict[str, str] = Field(default_factory=dict)

@@ -66,9 +66,13 @@ def _names(table: AnyTable) -> list[str]:
     if isinstance(table, YearlyTable):
         return list(table.columns)
     columns: Iterable[np.ndarray] = (
-        own for name, own in table.columns.items() if name in GROUP_COLUMNS
+        own for name, own in table.columns.items() if _holds_names(name, own)
     )
     return list(dict.fromkeys(name for own in columns for name in own.tolist()))
+
+
+def _holds_names(column: str, values: np.ndarray) -> bool:
+    return column in GROUP_COLUMNS and values.dtype.kind == "U"  # an area may be a number
 
 
 def _renamed(table: AnyTable, changes: Mapping[str, str]) -> AnyTable:
@@ -80,7 +84,7 @@ def _renamed(table: AnyTable, changes: Mapping[str, str]) -> AnyTable:
         )
     columns = {
         name: read_only(np.array([changes.get(own, own) for own in values.tolist()]))
-        if name in GROUP_COLUMNS
+        if _holds_names(name, values)
         else values
         for name, values in table.columns.items()
     }

@@ -71,7 +71,7 @@ def stock_data(
     errors = np.zeros_like(values)
     if "index_se" in tables:
         given = tables["index_se"]
-        errors = np.nan_to_num(_standard_errors(given, indices).on_years(landings.years))
+        errors = np.nan_to_num(standard_errors(given, indices).on_years(landings.years))
         errors[np.isnan(values)] = 0
         notes += _notes_on_errors(given, indices, tables["indices"].columns)
     return StockData(
@@ -153,7 +153,8 @@ def _check_indices(table: YearlyTable, years: Integers) -> None:
     table.refuse_where(
         has_value & ~np.isin(table.years, years)[:, None],
         f"the landings run from {years[0]} to {years[-1]}, and this value lies outside them",
-        "Add that year's landings (an estimate, if the year is not over), or remove the value",
+        "Add that year's landings (an estimate, if the year is not over), or leave the value out "
+        "with reading.indices.first_year or last_year",
     )
     for empty in np.flatnonzero(~has_value.any(axis=0))[:1]:
         raise refusal(
@@ -177,25 +178,25 @@ def _refuse_errors_as_indices(table: YearlyTable) -> None:
             )
 
 
-def _standard_errors(given: YearlyTable, indices: YearlyTable) -> YearlyTable:
+def standard_errors(given: YearlyTable, indices: YearlyTable) -> YearlyTable:
     for name in indices.columns:
         if name not in given.columns:
             raise refusal(
                 given.source,
-                f"there is no column for the index '{name}'",
-                "Add it, with 0 in each year if that index has no standard errors",
+                f"there is no column for the series '{name}'",
+                "Add it, with 0 in each year if that series has no standard errors",
             )
     errors = given.select(indices.columns)
     errors.refuse_where(
         errors.values < 0,
         "the standard error is {value}, but it cannot be negative",
-        "Give the standard error of the log of the index",
+        "Give the standard error of the log",
     )
     is_large = errors.values > _LARGEST_USUAL_SE
     errors.refuse_where(
         is_large & (2 * is_large.sum(axis=0) > np.isfinite(errors.values).sum(axis=0)),
         "the standard error is {value}, and most of this column is too large for the log scale",
-        "Give it as a CV, such as 0.2: neither in percent nor in the index's own unit",
+        "Give it as a CV, such as 0.2: neither in percent nor in the series' own unit",
     )
     indices.refuse_where(
         ~np.isnan(indices.values) & np.isnan(errors.on_years(indices.years)),

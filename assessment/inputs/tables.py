@@ -24,7 +24,7 @@ class Wanted:
     spreads: bool = False  # whether years or ages may stand in the header
 
     def names_in(self, cells: Sequence[Cell], source: Source) -> int:
-        given = {folded(own) for own in source.reading.columns.values()}
+        given = {folded(own) for own in source.reading.columns.values() if not own.isdigit()}
         known = sum(
             folded(own) in given or any(self.fits(column_key(own), name) for name in self.aliases)
             for own in cells[:200]
@@ -109,6 +109,8 @@ def _position(name: str, header: list[str], source: Source, key: str) -> int:
     for same in (str, folded):
         if found := [at for at, own in enumerate(header) if same(own) == same(name)]:
             return found[0]
+    if name in map(str, range(1, len(header) + 1)):
+        return int(name) - 1
     cause = f"{source.setting(key)} names '{name}', and no column is called that"
     raise refusal(source, cause, suggestion(name, filter(None, header)))
 

@@ -9,7 +9,7 @@ from assessment.arrays import Floats, read_only
 from assessment.errors import refusal
 from assessment.inputs.grids import Source, is_number_like
 from assessment.inputs.names import YEAR_NAMES, column_key
-from assessment.inputs.numbers import MISSING, numbers, with_blanks_filled, years
+from assessment.inputs.numbers import MISSING, are_wanted, numbers, with_blanks_filled, years
 from assessment.inputs.tables import Table, Wanted, lists_years, read_table
 from assessment.inputs.yearly import YearlyTable
 from assessment.limits import require_within
@@ -50,6 +50,7 @@ def read_yearly(source: Source) -> YearlyTable:
             + source.setting("columns.series"),
         )
     order, values = np.argsort(found), with_blanks_filled(table, values)
+    order = order[are_wanted(table, found[order])]
     return YearlyTable(
         source=str(source),
         years=read_only(found[order].astype(np.int64)),

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 SAMPLE_DIMS = ("chain", "draw")
 POOL = "all"  # the group of a total over fleets, areas or strata
+HANDED_ON = "for_assessment"  # the subfolder for results that another spec reads
 VECTOR, VECTOR_DIM = "unknowns", "unknown_parameter"  # see `unknowns`
+
+type Outputs = dict[str, pd.DataFrame | str]
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,7 @@ class Model(ABC):
 
     spec_type: ClassVar[type[Spec]]
     record_layouts: ClassVar[Mapping[str, Layout]] = {}  # the other tables are yearly series
+    options_name_columns: ClassVar[bool] = False  # so that a change of them reads the tables again
     # Series that follow from monitored ones, and so get no convergence check of their own.
     unmonitored: ClassVar[tuple[str, ...]] = ()
 
@@ -139,6 +143,16 @@ class Model(ABC):
     def classical(self, rng: np.random.Generator) -> list[Classical]:
         """The textbook estimates from the same data."""
         return []
+
+    def simulated(
+        self, truth: xr.Dataset, rng: np.random.Generator
+    ) -> tuple[dict[str, pd.DataFrame], xr.Dataset]:
+        """With the truth that goes with them, for a model whose observations are part of it."""
+        return self.simulated_tables(truth, rng), truth
+
+    def outputs(self, posterior: xr.Dataset | None, rng: np.random.Generator) -> Outputs:
+        """Further results, by the name of their file."""
+        return {}
 
     def contrasts(self, posterior: xr.Dataset) -> list[Contrast]:
         return []

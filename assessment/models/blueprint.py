@@ -30,6 +30,8 @@ class Blueprint:
     data: Mapping[str, np.ndarray]
     coords: Mapping[str, Sequence[Any]]
     integrated: tuple[str, ...] = ()  # the variables that the mode integrates out
+    edgeless: tuple[str, ...] = ()  # those that the data may rightly put far from zero
+    is_uncorrelated: bool = False  # so that the sampler learns only a scale for each coordinate
     starts_at_mode: bool = False  # for a posterior too narrow for chains to find from afar
 
     def build(self) -> "pm.Model":

@@ -21,6 +21,9 @@ from assessment.inputs.yearly_layouts import read_yearly
 from assessment.models.base import Model
 from assessment.models.catch_at_age.model import CatchAtAge
 from assessment.models.production.model import Production
+from assessment.models.sampling.discards import Discards
+from assessment.models.sampling.growth import Growth
+from assessment.models.sampling.survey import SurveyIndex
 from assessment.models.tags.abundance import MarkRecapture, TagBiomass
 from assessment.models.tags.reporting_rate import ReportingRate
 from assessment.models.tags.tag_recovery import TagRecovery
@@ -33,6 +36,9 @@ MODELS: dict[str, type[Model]] = {
     "mark_recapture": MarkRecapture,
     "tag_biomass": TagBiomass,
     "tag_recovery": TagRecovery,
+    "discards": Discards,
+    "survey_index": SurveyIndex,
+    "growth": Growth,
 }
 
 
@@ -73,6 +79,7 @@ def catch_at_age_model(
     index_se: pd.DataFrame | None = None,
     *,
     releases: pd.DataFrame | None = None,
+    release_se: pd.DataFrame | None = None,
     ages: pd.DataFrame | None = None,
     lengths: pd.DataFrame | None = None,
     tags_at_length: pd.DataFrame | None = None,

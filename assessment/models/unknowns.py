@@ -19,6 +19,7 @@ from assessment.models.base import SAMPLE_DIMS, VECTOR, VECTOR_DIM, prior_draw
 from assessment.models.parameters import Parameter
 
 NOISE, NOISE_DIM, FREE, FREE_DIM = "effects", "effect", "free_unknowns", "free_parameter"
+STANDARD_NOISE = "standard_effects"  # from a graph that samples the noise on another scale
 ONE, ZERO = 0, 1  # positions of constants. Position 0 of the noise holds a 0 too.
 
 # The log density of any prior is a sum of these terms, each times its row of data.
@@ -129,7 +130,7 @@ class Unknowns:
         free = graph_values[FREE]
         values = np.tile(self.starts, (*free.shape[:-1], 1))
         values[..., self.free] = free
-        return values, _after_zero(graph_values[NOISE])
+        return values, _after_zero(graph_values.get(STANDARD_NOISE, graph_values[NOISE]))
 
     def from_priors(self, rng: np.random.Generator) -> dict[str, Floats]:
         """One draw of the graph's free variables. A flat prior gives its starting value."""

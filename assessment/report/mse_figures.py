@@ -70,7 +70,7 @@ def _tradeoff(study: Study, statistic: str, label: str, units: str) -> Figure:
                 color=colour,
                 ms=5,
                 elinewidth=0.8,
-                label=_legend_label(procedure),
+                label=style.legend_label(procedure),
             )
         axes.set_xlabel(label, fontsize=9)
         axes.locator_params("x", nbins=4)
@@ -78,10 +78,6 @@ def _tradeoff(study: Study, statistic: str, label: str, units: str) -> Figure:
         style.title(axes, scenario)
     style.legend(figure, 4)
     return figure
-
-
-def _legend_label(name: str) -> str:
-    return style.literal(f" {name}" if name.startswith("_") else name)  # matplotlib hides "_name"
 
 
 def _fans(study: Study, scenario: str, quantity: str, label: str, zones: Decision | None) -> Figure:

@@ -2,6 +2,11 @@
 
 import math
 
+import numpy as np
+import xarray as xr
+
+from assessment.arrays import INTERVAL
+
 
 def figure(value: float, digits: int = 3) -> str:
     """Rounded to significant digits, with thousands marked; blank if missing."""
@@ -21,3 +26,15 @@ def percent(probability: float) -> str:
     if probability < 0.005:
         return "<1%"
     return ">99%" if probability >= 0.995 else f"{probability:.0%}"
+
+
+def summary(draws: xr.DataArray, units: str = "") -> str:
+    low, median, high = map(figure, np.quantile(draws, INTERVAL))
+    middle = f"{median} {units}".rstrip()
+    if draws.size == 1:
+        return f"{middle} at the mode"
+    return (
+        f"{middle} (95% interval {low} to {high})"
+        if np.ptp(draws.to_numpy())
+        else f"fixed at {middle}"
+    )

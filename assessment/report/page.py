@@ -1,7 +1,7 @@
 """The report: one HTML page with its figures inside."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import tomli_w
@@ -13,11 +13,15 @@ from assessment.errors import refusal
 from assessment.inference.result import Fit
 from assessment.inference.saving import stored_spec
 from assessment.inputs.spec_files import STUDY_SECTIONS
+from assessment.models.base import Model
+from assessment.models.sampling.model import SampleModel
 from assessment.models.stock import StockModel
 from assessment.progress import stage
 from assessment.report import (
     advice_figures,
     fit_figures,
+    sample_figures,
+    sample_text,
     stock_figures,
     tag_figures,
     tag_tables,
@@ -56,7 +60,7 @@ def report_files(
         pictures = {name: png(figure) for name, figure in _figures(fit, advice, studies)}
     model, is_stock = fit.model, isinstance(fit.model, StockModel)
     page = rendered(
-        "stock.html" if is_stock else "tags.html",
+        _layout(model)[0],
         pictures,
         fit=fit,
         model=model,
@@ -66,12 +70,22 @@ def report_files(
         by_mode=is_stock and uses_mode(fit),
         most_taken=MOST_TAKEN,
         wording=wording,
+        sample_text=sample_text,
         tag_parts=tag_figures.parts(model),
         tag_tables=tag_tables,
         tag_wording=tag_wording,
         spec_text=tomli_w.dumps(stored_spec(model)),
     )
     return page, pictures
+
+
+def _layout(model: Model) -> tuple[str, Callable[[Fit, Advice | None], dict[str, Figure | None]]]:
+    """The page's template, and what draws its own figures."""
+    if isinstance(model, StockModel):
+        return "stock.html", _stock_figures
+    if isinstance(model, SampleModel):
+        return "samples.html", sample_figures.sample_figures
+    return "tags.html", tag_figures.estimates
 
 
 def _advice(fit: Fit, given: Advice | None) -> Advice | None:
@@ -81,9 +95,8 @@ def _advice(fit: Fit, given: Advice | None) -> Advice | None:
 def _figures(
     fit: Fit, advice: Advice | None, studies: Sequence[Study]
 ) -> Iterator[tuple[str, Figure]]:
-    own = _stock_figures if isinstance(fit.model, StockModel) else tag_figures.estimates
     found = {
-        **own(fit, advice),
+        **_layout(fit.model)[1](fit, advice),
         **tag_figures.count_fits(fit),
         "prior_and_posterior": fit_figures.prior_and_posterior(fit),
     }

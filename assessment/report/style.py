@@ -25,6 +25,10 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def legend_label(name: str) -> str:
+    return literal(f" {name}" if name.startswith("_") else name)  # matplotlib hides "_name"
+
+
 def panels(
     count: int, columns: int, height: float, *, width: float = WIDTH, share_y: bool = False
 ) -> tuple[Figure, list[Axes]]:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -18,10 +17,11 @@ from assessment.models.tags.model import TagModel
 from assessment.models.tags.part import Part, where
 from assessment.models.tags.recoveries import Recoveries
 from assessment.report import style
+from assessment.report.estimate_figures import MOST_PANELS, by_group_and_year
+from assessment.report.estimate_tables import unit_of
 from assessment.report.fit_figures import residual_axis
-from assessment.report.tag_tables import PLOTTED, unit_of
+from assessment.report.tag_tables import PLOTTED
 
-_MOST_PANELS = 24
 _PREDICTIONS = 1000
 
 
@@ -40,37 +40,18 @@ def estimates(fit: Fit, advice: Advice | None) -> dict[str, Figure | None]:
 
 
 def quantity_figure(fit: Fit, name: str) -> Figure | None:
-    """A panel for each group by year or, with no years, one panel of the groups."""
     rows = fit.estimates.query("quantity == @name").fillna({"group": POOL})
     if rows.empty or (rows["sd"] < 1e-12).all():
         return None
     if len(rows) == 1 and name not in fit.model.headline(fit.mode):  # the tables say it all
         return None
-    textbook = fit.classical.query("quantity == @name").drop_duplicates(["group", "year"])
-    by_year = rows["year"].notna().any()
-    rows = rows[rows["year"].notna() == by_year].merge(textbook, "left", ["group", "year"])
     label = f"{PLOTTED[name]} ({style.literal(unit_of(name, fit)) or 'share'})"
-    if not by_year:
-        figure, (axes,) = style.panels(1, 1, 3.0)
-        _intervals(axes, np.arange(len(rows)), rows, label)
-        axes.set_xticks(range(len(rows)), map(style.literal, rows["group"]))
-        axes.set(xlim=(-0.7, len(rows) - 0.3), xlabel="Group (area or stratum)")
-        style.legend(figure)
-        return figure
-    groups = list(rows.groupby("group", sort=False))[-_MOST_PANELS:]
-    figure, panels = style.panels(len(groups), 2, 3.2 if len(groups) == 1 else 2.3)
+    figure = by_group_and_year(rows, fit.classical.query("quantity == @name"), label)
     evidence = _evidence(fit.model)
-    surface = evidence.surface if evidence and name == "reporting_rate" else None
-    for axes, (group, own) in zip(panels, groups, strict=True):
-        years = own["year"].to_numpy(float)
-        _intervals(axes, years, own, label)
-        style.year_axis(axes, years[0] - 1, years[-1] + 1)
-        style.title(axes, group if len(groups) > 1 else "")
-        if name == "reporting_rate":
-            axes.set_ylim(0, 1)
-        if surface and surface.data_years[-1] < years[-1]:
-            axes.axvline(surface.data_years[-1] + 0.5, color=style.DATA, lw=0.6, ls=":")
-    style.legend(figure)
+    for axes in figure.axes if name == "reporting_rate" and rows["year"].notna().any() else ():
+        axes.set_ylim(0, 1)
+        if evidence and evidence.surface and evidence.surface.data_years[-1] < rows["year"].max():
+            axes.axvline(evidence.surface.data_years[-1] + 0.5, color=style.DATA, lw=0.6, ls=":")
     return figure
 
 
@@ -98,39 +79,6 @@ def _evidence(model: Model) -> Evidence | None:
     if isinstance(model, StockModel):
         return model.tags.evidence if model.tags else None
     return model.evidence if isinstance(model, TagModel) else None
-
-
-def _intervals(axes: Axes, x: np.ndarray, rows: pd.DataFrame, label: str) -> None:
-    if rows["median"].notna().any():
-        axes.vlines(
-            x,
-            rows["q025"],
-            rows["q975"],
-            color=style.POSTERIOR,
-            lw=2.5,
-            alpha=0.4,
-            label="95% interval",
-        )
-        axes.plot(x, rows["median"], "o", color=style.POSTERIOR, ms=4.5, label="Posterior median")
-    else:
-        axes.plot(x, rows["mode"], "D", color=style.MODE, ms=4.5, label="Mode")
-    top = 1.1 * min(
-        rows[["mode", "q975"]].max(axis=None), 6 * rows[["mode", "median"]].max(axis=None)
-    )
-    if rows["estimate"].notna().any():
-        shifted = x + min(0.25, 0.012 * (np.ptp(x) + 3))
-        axes.vlines(shifted, rows["lower"], rows["upper"], color=style.PRIOR, lw=0.7)
-        axes.plot(
-            shifted,
-            rows["estimate"],
-            "x",
-            color=style.DATA,
-            ms=4,
-            label="Textbook estimate, with limits",
-        )
-        top = max(top, 1.05 * min(rows[["estimate", "upper"]].max(axis=None), 2 * top))
-    axes.set(ylabel=label, ylim=(0, top or 1))
-    axes.yaxis.label.set_fontsize(9)
 
 
 def _count_fit(part: Part, predicted: np.ndarray) -> Figure:
@@ -164,7 +112,7 @@ def _count_fit(part: Part, predicted: np.ndarray) -> Figure:
 
 def _running_estimates(fit: Fit) -> Figure | None:
     rows = fit.classical.query("quantity == 'running_abundance'").dropna(subset="estimate")
-    groups = list(rows.groupby(["group", "year"], sort=False, dropna=False))[-_MOST_PANELS:]
+    groups = list(rows.groupby(["group", "year"], sort=False, dropna=False))[-MOST_PANELS:]
     if not groups:
         return None
     figure, panels = style.panels(len(groups), 3, 3.0 if len(groups) < 4 else 2.2)

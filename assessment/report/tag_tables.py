@@ -1,7 +1,5 @@
 """A tag model's tables, as rows of text."""
 
-from typing import Any
-
 import pandas as pd
 
 from assessment.advice.decide import Advice
@@ -9,6 +7,13 @@ from assessment.inference.result import Fit
 from assessment.models.base import POOL
 from assessment.models.tags.abundance import AbundanceModel
 from assessment.models.tags.reporting_rate import ReportingRate
+from assessment.report.estimate_tables import (
+    interval,
+    summary_table,
+    textbook_table,
+    unit_of,
+    words,
+)
 from assessment.report.numbers import figure, percent
 from assessment.report.tables import TextTable, option_label
 
@@ -19,23 +24,6 @@ PLOTTED = {
     "exploitation_rate": "Exploitation rate",
     "reporting_rate": "Reporting rate",
 }
-_UNITS = {
-    "abundance": "fish",
-    "running_abundance": "fish",
-    "sample_size_needed": "fish",
-    "biomass": "{units}",
-    "mean_weight": "{units}",
-    "catchability": "per unit of effort",
-    **dict.fromkeys(("fishing_mortality", "natural_mortality", "total_mortality"), "per year"),
-    **dict.fromkeys(("release_rate", "shedding", "reporting_rate_trend"), "per year"),
-}
-_KEYS = ["quantity", "group", "year"]
-
-
-def unit_of(quantity: str, fit: Fit) -> str:
-    if quantity == "quota" and isinstance(fit.model, AbundanceModel):
-        return fit.model.quota_units
-    return _UNITS.get(quantity, "").replace("{units}", fit.model.spec.units)
 
 
 def key_estimates(fit: Fit) -> TextTable:
@@ -57,13 +45,7 @@ def key_estimates(fit: Fit) -> TextTable:
     ]
     if isinstance(model, AbundanceModel):
         shown = _bounds_alone(shown, model)
-    rows = [
-        (_label(row, fit), figure(row.mode), figure(row.median), _interval(row.q025, row.q975))
-        for row in shown.itertuples()
-    ]
-    width = 2 if fit.posterior is None else 4
-    header = ("Quantity", "Mode", "Posterior median", "95% interval")
-    return TextTable(header[:width], [row[:width] for row in rows])
+    return summary_table(fit, shown)
 
 
 def beside_textbook(fit: Fit) -> TextTable:
@@ -71,33 +53,17 @@ def beside_textbook(fit: Fit) -> TextTable:
     estimates = fit.estimates
     if isinstance(fit.model, AbundanceModel):
         estimates = _bounds_alone(estimates, fit.model)
-    both = classical.merge(estimates, "left", _KEYS)
-    middle = "mode" if fit.posterior is None else "median"
-    rows: list[tuple[str, ...]] = [
-        (
-            _label(row, fit),
-            row.method.replace("_", " "),
-            figure(row.estimate),
-            _interval(row.lower, row.upper),
-            figure(getattr(row, middle)),
-            _interval(row.q025, row.q975),
-        )
-        for row in both.itertuples()
-    ]
-    return TextTable(
-        ("Quantity", "Method", "Estimate", "95% limits", f"Posterior {middle}", "95% interval"),
-        rows,
-    )
+    return textbook_table(fit, classical, estimates)
 
 
 def differences(fit: Fit) -> TextTable:
     """Between areas and tag types; those between years are a figure."""
     rows: list[tuple[str, ...]] = [
         (
-            f"{_words(row.quantity)}: {row.first} against {row.second}",
+            f"{words(row.quantity)}: {row.first} against {row.second}",
             percent(row.p_higher),
             figure(row.median, 2),
-            _interval(row.q025, row.q975, 2),
+            interval(row.q025, row.q975, 2),
         )
         for row in fit.differences.query("by != 'year'").itertuples()
     ]
@@ -116,7 +82,7 @@ def risks_table(fit: Fit, advice: Advice) -> TextTable:
                 "The rule's quota" if option == "rule" else option_label(option, units),
                 figure(cells.loc["catch", "q975"]),
                 figure(rate["median"], 2),
-                _interval(rate["q025"], rate["q975"], 2),
+                interval(rate["q025"], rate["q975"], 2),
                 percent(cells.loc["p_overfishing", "mean"]),
             )
         )
@@ -139,23 +105,3 @@ def _bounds_alone(rows: pd.DataFrame, model: AbundanceModel) -> pd.DataFrame:
             float("nan")
         )
     return rows
-
-
-def _words(quantity: str) -> str:
-    return quantity.replace("_", " ").capitalize()
-
-
-def _label(row: Any, fit: Fit) -> str:
-    within = [str(part) for part in (row.group, row.year) if not pd.isna(part) and part != POOL]
-    if row.quantity == "total_mortality" and pd.isna(row.year):
-        within.append("over the years")
-    unit = unit_of(row.quantity, fit)
-    return ", ".join([_words(row.quantity), *within]) + (f" ({unit})" if unit else "")
-
-
-def _interval(low: float, high: float, digits: int = 3) -> str:
-    if pd.isna(high):
-        return "" if pd.isna(low) else f"at least {figure(low, digits)}"
-    if pd.isna(low):
-        return f"at most {figure(high, digits)}"
-    return f"{figure(low, digits)} to {figure(high, digits)}"

@@ -6,14 +6,13 @@ import numpy as np
 import xarray as xr
 
 from assessment.advice.tag_quota import tag_quota
-from assessment.arrays import INTERVAL
 from assessment.inference.result import Fit, draws_or_mode
 from assessment.models.base import POOL, Model, flat
 from assessment.models.tags.abundance import LOWER_BOUND, AbundanceModel
 from assessment.models.tags.model import latest
 from assessment.models.tags.reporting_rate import ReportingRate
 from assessment.models.tags.tag_recovery import TagRecovery
-from assessment.report.numbers import figure, percent
+from assessment.report.numbers import figure, percent, summary
 
 _ASSUMPTIONS = {
     "tag_survival": "every fish survives tagging",
@@ -44,18 +43,6 @@ def assumed(model: Model) -> str:
     return f"The spec does not say otherwise, so these results assume that {'; '.join(found)}."
 
 
-def _summary(draws: xr.DataArray, units: str = "") -> str:
-    low, median, high = map(figure, np.quantile(draws, INTERVAL))
-    middle = f"{median} {units}".rstrip()
-    if draws.size == 1:
-        return f"{middle} at the mode"
-    return (
-        f"{middle} (95% interval {low} to {high})"
-        if np.ptp(draws.to_numpy())
-        else f"fixed at {middle}"
-    )
-
-
 def _in(year: int | None) -> str:
     return "" if year is None else f" in {year}"
 
@@ -63,18 +50,18 @@ def _in(year: int | None) -> str:
 def _reporting(model: ReportingRate, draws: xr.Dataset) -> Iterator[str]:
     surface, rates = model.surface, draws["reporting_rate"]
     years = surface.data_years
-    yield f"The reporting rate{_in(years[-1])} is {_summary(latest(rates, years[-1]))}."
+    yield f"The reporting rate{_in(years[-1])} is {summary(latest(rates, years[-1]))}."
     if len(years) == 1:
         return
     first, last = model.spec.options.trend_years or (years[0], years[-1])
     trend = draws["reporting_rate_trend"].sel(area=POOL)
     rising = f"; the chance that it rose is {percent(np.mean(flat(trend) > 0))}" * (trend.size > 1)
     yield (
-        f"Pooled over everything it is {_summary(draws['pooled_reporting_rate'].sel(area=POOL))}. "
-        f"From {first} to {last} it changed by {_summary(trend, 'a year')}{rising}."
+        f"Pooled over everything it is {summary(draws['pooled_reporting_rate'].sel(area=POOL))}. "
+        f"From {first} to {last} it changed by {summary(trend, 'a year')}{rising}."
     )
     if surface.years[-1] > years[-1]:
-        ahead = _summary(latest(rates, years[-1] + 1))
+        ahead = summary(latest(rates, years[-1] + 1))
         yield f"If it goes on wandering as it has, the rate in {years[-1] + 1} will be {ahead}."
 
 
@@ -84,7 +71,7 @@ def _abundance(model: AbundanceModel, draws: xr.Dataset) -> Iterator[str]:
     if model.has_lower_bound_only and is_mode:
         yield f"With no recaptures{_in(year)}, only the posterior gives a lower bound."
         return
-    amount = _summary(size, units)
+    amount = summary(size, units)
     if model.has_lower_bound_only:
         strata = [own for own, when in model.populations.unbounded if own and when == year]
         within = f" in {', '.join(strata)}" * bool(strata)
@@ -111,7 +98,7 @@ def _abundance(model: AbundanceModel, draws: xr.Dataset) -> Iterator[str]:
     if "tag_type_ratio" in draws and not is_mode:
         ratio = draws["tag_type_ratio"]
         yield (
-            f"The second tag type comes back at {_summary(ratio, 'times')} the rate of the first; "
+            f"The second tag type comes back at {summary(ratio, 'times')} the rate of the first; "
             f"the chance that it does worse is {percent(np.mean(flat(ratio) < 1))}."
         )
 
@@ -120,10 +107,10 @@ def _mortality(model: TagRecovery, draws: xr.Dataset) -> Iterator[str]:
     data = model.recoveries.data
     last = draws["fishing_mortality"].sel(year=data.years[-1])
     by_area = [
-        _summary(last.sel(fishery=area or POOL), "a year") + (f" in {area}" if area else "")
+        summary(last.sel(fishery=area or POOL), "a year") + (f" in {area}" if area else "")
         for area in data.areas
     ]
     yield f"Fishing mortality in {data.years[-1]} is {'; '.join(by_area)}."
     rates = draws["reporting_rate"]
-    reporting = f", and the reporting rate is {_summary(rates)}" * (rates.ndim == 2)
-    yield f"Natural mortality is {_summary(draws['natural_mortality'], 'a year')}{reporting}."
+    reporting = f", and the reporting rate is {summary(rates)}" * (rates.ndim == 2)
+    yield f"Natural mortality is {summary(draws['natural_mortality'], 'a year')}{reporting}."

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from assessment.advice.decide import Advice
 from assessment.inference.result import Fit
 from assessment.models.base import Model
+from assessment.models.sampling.model import SampleModel
 from assessment.models.stock import StockModel
-from assessment.report import tag_tables, tag_wording, wording
+from assessment.report import sample_text, tag_tables, tag_wording, wording
 from assessment.report.tables import TextTable, key_estimates, priors_table, risks_table
 
 _WIDTH = 100
@@ -45,6 +46,8 @@ def result_lines(fit: Fit, advice: Advice | None) -> list[str]:
 
 
 def _findings(fit: Fit, advice: Advice | None) -> tuple[list, TextTable, list[str]]:
+    if isinstance(fit.model, SampleModel):
+        return sample_text.findings(fit), sample_text.key_estimates(fit), []
     if not isinstance(fit.model, StockModel):
         risks = [*aligned(tag_tables.risks_table(fit, advice)), ""] if advice else []
         return (

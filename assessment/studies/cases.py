@@ -69,7 +69,9 @@ def variant(model: Model, layer: Mapping[str, Any], file: str, kind: str, name: 
         raise refusal(
             f"{origin}, key {key}", f"a {kind} cannot change this", "Give it a spec of its own"
         )
-    reread = layer["reading"] if isinstance(layer.get("reading"), dict) else ()
+    reread = list(layer["reading"]) if isinstance(layer.get("reading"), dict) else []
+    if model.options_name_columns and "options" in layer:
+        reread = [EVERY_TABLE]
     kept = {key: own for key, own in model.tables.items() if not {key, EVERY_TABLE} & set(reread)}
     try:
         return from_draft(model.draft.before_prior_set().with_tables(kept).under(layer, origin))

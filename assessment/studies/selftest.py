@@ -118,9 +118,8 @@ def replicate_piece(
         true, rejected = truth_from_priors(model, rng)
     else:
         true, rejected = study_fit(model, seed, mode_only=True).mode.expand_dims(SAMPLE_DIMS), 0
-    fit = study_fit(
-        on_tables(model, model.simulated_tables(true, rng)), int(rng.integers(2**32)), by_mode
-    )
+    tables, true = model.simulated(true, rng)
+    fit = study_fit(on_tables(model, tables), int(rng.integers(2**32)), by_mode)
     fitted, rows = _scored(model, draws_or_mode(fit)), []
     for label, (value,) in _scored(model, true).items():
         draws = fitted[label]

@@ -12,7 +12,7 @@ from assessment.errors import refusal, suggestion
 from assessment.inputs.names import clean_name
 from assessment.inputs.records import Layout, RecordTable
 from assessment.inputs.spec_files import Draft
-from assessment.inputs.stock_data import StockData, stock_data
+from assessment.inputs.stock_data import StockData, standard_errors, stock_data
 from assessment.inputs.yearly import YearlyTable
 from assessment.models.catch_at_age import samples
 from assessment.models.catch_at_age.cells import BIOLOGY_LAYOUT, Cells, stock_cells
@@ -80,11 +80,9 @@ def age_data(spec: CatchAtAgeSpec, tables: Mapping[str, Any], draft: Draft) -> A
     tags = pd.DataFrame(columns=["fleet", "length", "released", "recovered"])
     if "tags_at_length" in kept:
         tags = _tags(kept["tags_at_length"], gear)
-    releases = pd.DataFrame(columns=["year", "fleet", "weight"])
+    releases = pd.DataFrame(columns=["year", "fleet", "weight", "se"])
     if "releases" in tables:
-        releases = _releases(
-            tables["releases"], dropped.get("releases", []), tables["landings"], gear
-        )
+        releases = _releases(tables, dropped.get("releases", []), gear)
     _refuse_unused_keys(spec, tables, found, cells, draft)
     return AgeData(
         stock=stock,
@@ -155,8 +153,9 @@ def _tags(table: RecordTable, gear: Mapping[str, Gear]) -> pd.DataFrame:
 
 
 def _releases(
-    table: YearlyTable, dropped: list[str], landings: YearlyTable, gear: Mapping[str, Gear]
+    tables: Mapping[str, YearlyTable], dropped: list[str], gear: Mapping[str, Gear]
 ) -> pd.DataFrame:
+    table, landings = tables["releases"], tables["landings"]
     table = table.select([name for name in table.columns if name not in dropped])
     has_value = ~np.isnan(table.values)
     table.refuse_where(
@@ -186,9 +185,11 @@ def _releases(
     )
     columns, rows = np.nonzero(has_value.T)
     fleets = [table.columns[at] for at in columns]
-    return pd.DataFrame(
-        {"year": table.years[rows], "fleet": fleets, "weight": table.values[rows, columns]}
-    )
+    errors = np.zeros_like(table.values)
+    if "release_se" in tables:
+        errors = standard_errors(tables["release_se"], table).on_years(table.years)
+    found = {"weight": table.values[rows, columns], "se": errors[rows, columns]}
+    return pd.DataFrame({"year": table.years[rows], "fleet": fleets, **found})
 
 
 def _refuse_unused_keys(
@@ -201,6 +202,7 @@ def _refuse_unused_keys(
     needs = {
         ("options", "age_likelihood"): ("ages" in tables, "data.ages"),
         ("options", "length_likelihood"): ("lengths" in tables, "data.lengths"),
+        ("data", "release_se"): ("releases" in tables, "data.releases"),
         ("data", "ageing_error"): ("ages" in tables, "data.ages"),
         ("data", "lengths"): (cells.has_lengths, "lengths at age, from biology.growth or a table"),
         ("biology", "length_cv"): (cells.has_lengths, "lengths at age"),

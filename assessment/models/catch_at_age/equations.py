@@ -190,6 +190,10 @@ def expected_shares(kind: str, by_cell: Any, arrays: Arrays, binned: Callable) -
     return compositions.proportions(binned(by_cell[cells], *rest), arrays[f"{kind}_used"])
 
 
+def release_sd(values: Any, arrays: Mapping[str, Any]) -> Any:
+    return (values[arrays["release_sd_at"]] ** 2 + arrays["release_variance"]) ** 0.5
+
+
 def tag_return_chance(values: Any, arrays: Arrays, xp: ModuleType = np) -> Any:
     curve = selectivity(values, arrays, arrays["tag_length"][:, None], arrays["tag_setting"], xp)
     return values[arrays["tag_return_rate_at"]] * curve[:, 0]

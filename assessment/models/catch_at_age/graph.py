@@ -41,7 +41,7 @@ def add_variables(
         pm.Normal(
             "log_releases_scaled",
             pt.log(equations.released(totals, f, data)),
-            values[data["release_sd_at"]],
+            equations.release_sd(values, data),
             observed=data["observed_log_releases"],
             dims="release",
         )

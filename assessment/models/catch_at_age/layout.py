@@ -265,6 +265,7 @@ class Layout:
             "observed_log_releases": np.log(
                 in_units_of(releases["weight"].to_numpy(float), self.unit)
             ),
+            "release_variance": releases["se"].to_numpy(float) ** 2,
             "release_year": whole(releases["year"] - stock.years[0]),
             "release_fleet": whole(map(stock.fleets.index, releases["fleet"])),
             "release_sd_at": whole(self.at("release_sd", name) for name in releases["fleet"]),

@@ -124,7 +124,7 @@ def _expected(replay: Replay) -> dict[str, Floats]:
     layout, arrays = replay.layout, replay.layout.arrays
     found = {
         "log_releases": np.log(layout.unit * equations.released(replay.totals, replay.f, arrays)),
-        "release_sd": replay.values[arrays["release_sd_at"]],
+        "release_sd": equations.release_sd(replay.values, arrays),
         "tag_chance": equations.tag_return_chance(replay.values, arrays),
     }
     for own in layout.data.samples:

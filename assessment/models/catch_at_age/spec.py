@@ -28,6 +28,7 @@ class Data(JointData):
     indices: str
     index_se: str | None = None
     releases: str | None = None
+    release_se: str | None = None
     ages: str | None = None
     lengths: str | None = None
     tags_at_length: str | None = None

@@ -8,11 +8,11 @@ import pandas as pd
 
 from assessment.inputs.records import Layout
 from assessment.models.base import POOL, Classical
+from assessment.models.setup import Setup, keyed_rows, refuse_excess
 from assessment.models.tags import counts
 from assessment.models.tags.counts import Expected
 from assessment.models.tags.part import Arrays, Draw, Part, World, span
 from assessment.models.tags.reporting import Surface
-from assessment.models.tags.setup import Setup, keyed_rows, refuse_excess
 
 DOUBLE_MARKS_LAYOUT = Layout(("seen", "returned"), ("year", "area"), counted="seen|returned")
 

@@ -13,13 +13,13 @@ from assessment.arrays import LISTED_AS, Floats
 from assessment.models.base import SAMPLE_DIMS, Check, Classical, Contrast
 from assessment.models.labelled import labelled
 from assessment.models.parameters import Parameter
+from assessment.models.setup import Setup
 from assessment.models.tags import counts
 from assessment.models.tags.counts import Expected
 from assessment.models.tags.double_marks import DoubleMarks
 from assessment.models.tags.part import Arrays, Draw, Part, Rates, World
 from assessment.models.tags.ratios import Ratios, Stations
 from assessment.models.tags.reporting import REPORTED_IN, Surface
-from assessment.models.tags.setup import Setup
 from assessment.models.unknowns import Unknowns
 
 _FAR_TAIL = 0.01

@@ -8,9 +8,11 @@ import numpy as np
 
 from assessment.arrays import Integers
 from assessment.inputs.spec_files import Draft
+from assessment.models.setup import Setup
 from assessment.models.tags.evidence import Evidence, reporting_parts
 from assessment.models.tags.marks import MARKS_LAYOUT, Marks
 from assessment.models.tags.model import REPORTING_LAYOUTS
+from assessment.models.tags.priors import PARAMETERS
 from assessment.models.tags.recoveries import Recoveries
 from assessment.models.tags.recovery_table import (
     RECOVERIES_LAYOUT,
@@ -19,7 +21,6 @@ from assessment.models.tags.recovery_table import (
     recovery_table,
 )
 from assessment.models.tags.returns import RETURNS_LAYOUT, Returns
-from assessment.models.tags.setup import Setup
 from assessment.models.tags.sightings import StockYears, refuse_other_years
 from assessment.models.tags.spec import JointPriors, RecoveryOptions
 from assessment.models.unknowns import ONE
@@ -70,7 +71,9 @@ def joint_tags(
     dropped = [key for key in listed if key in spec.data.drop]
     if "tag_recoveries" in dropped:
         dropped.append("tag_releases")
-    setup = Setup(spec, {key: own for key, own in listed.items() if key not in dropped}, draft)
+    setup = Setup(
+        spec, {key: own for key, own in listed.items() if key not in dropped}, draft, PARAMETERS
+    )
     kept = setup.tables
     for key, table in kept.items():
         column = "release_year" if key == "tag_releases" else "year"

@@ -7,10 +7,10 @@ import pandas as pd
 from assessment.errors import refusal
 from assessment.inputs.records import Layout, RecordTable
 from assessment.models.base import Check
+from assessment.models.setup import keyed_rows, refuse_blanks, refuse_excess
 from assessment.models.tags import census
 from assessment.models.tags.part import where
 from assessment.models.tags.populations import Populations
-from assessment.models.tags.setup import keyed_rows, refuse_blanks, refuse_excess
 from assessment.models.tags.sightings import by_population
 
 LENGTHS_LAYOUT = Layout(

@@ -10,11 +10,11 @@ import xarray as xr
 from assessment.inputs.records import Layout
 from assessment.models.base import POOL, Check, Classical
 from assessment.models.labelled import labelled
+from assessment.models.setup import Setup, keyed_rows, refuse_blanks, refuse_excess
 from assessment.models.tags import census, counts
 from assessment.models.tags.counts import Expected
 from assessment.models.tags.part import Arrays, Draw, Part, World, span, where
 from assessment.models.tags.populations import Populations
-from assessment.models.tags.setup import Setup, keyed_rows, refuse_blanks, refuse_excess
 from assessment.models.tags.sightings import Sighting, Sizes, by_population, sizes_of_rows
 from assessment.models.tags.totals import with_totals
 from assessment.models.unknowns import ZERO

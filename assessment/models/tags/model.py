@@ -13,11 +13,12 @@ from assessment.errors import refusal, suggestion
 from assessment.inputs.spec_files import Draft
 from assessment.models.base import POOL, SAMPLE_DIMS, Check, Classical, Contrast, Model
 from assessment.models.blueprint import Blueprint
+from assessment.models.setup import Setup
 from assessment.models.tags.double_marks import DOUBLE_MARKS_LAYOUT
 from assessment.models.tags.evidence import Evidence, Expectations, are_possible
 from assessment.models.tags.part import World
+from assessment.models.tags.priors import PARAMETERS
 from assessment.models.tags.ratios import RATIOS_LAYOUT, STATIONS_LAYOUT
-from assessment.models.tags.setup import Setup
 from assessment.models.tags.spec import Priors, TagSpec
 
 REPORTING_LAYOUTS = {
@@ -106,7 +107,7 @@ def open_setup(spec: Any, tables: Mapping[str, Any], draft: Draft, *needs_one_of
     if needs_one_of and not kept.keys() & needs_one_of:
         cause = "there is no table to fit"
         raise refusal(draft.place("data"), cause, f"Give data.{' or data.'.join(needs_one_of)}")
-    return Setup(spec, kept, draft)
+    return Setup(spec, kept, draft, PARAMETERS)
 
 
 def close_setup(setup: Setup, *options: str) -> None:

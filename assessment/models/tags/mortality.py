@@ -14,9 +14,9 @@ from assessment.inputs.priors import lognormal
 from assessment.inputs.records import Layout, RecordTable
 from assessment.models.base import POOL
 from assessment.models.labelled import Key, labelled
+from assessment.models.setup import Setup, keyed_rows
 from assessment.models.tags.part import Arrays, Rates, where
 from assessment.models.tags.recovery_table import Channel, RecoveryTable
-from assessment.models.tags.setup import Setup, keyed_rows
 from assessment.models.unknowns import ONE, ZERO
 
 EFFORT_LAYOUT = Layout(("year", "effort"), ("area", "fleet"))

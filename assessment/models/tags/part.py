@@ -13,9 +13,9 @@ import xarray as xr
 from assessment.arrays import Floats, Integers
 from assessment.inputs.priors import WrittenPrior
 from assessment.models.base import Check, Classical
+from assessment.models.setup import Setup
 from assessment.models.tags import counts
 from assessment.models.tags.counts import Expected
-from assessment.models.tags.setup import Setup
 
 type Arrays = Mapping[str, Any]
 

@@ -12,8 +12,8 @@ from assessment.inputs.priors import WrittenPrior
 from assessment.models.base import Check, flat
 from assessment.models.labelled import Key, labelled, summed
 from assessment.models.parameters import Parameter
+from assessment.models.setup import Setup
 from assessment.models.tags.part import where
-from assessment.models.tags.setup import Setup
 from assessment.models.tags.sightings import Sighting, tabled_weight
 from assessment.models.unknowns import ONE
 

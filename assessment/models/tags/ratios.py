@@ -9,13 +9,14 @@ import xarray as xr
 from scipy import stats
 
 from assessment.errors import refusal
+from assessment.inputs.priors import spread_prior
 from assessment.inputs.records import Layout
 from assessment.models.base import POOL, Check, Classical
+from assessment.models.setup import Setup, keyed_rows, refuse_excess
 from assessment.models.tags import counts
 from assessment.models.tags.counts import Expected
 from assessment.models.tags.part import Arrays, Draw, Part, World, span, where
 from assessment.models.tags.reporting import Surface
-from assessment.models.tags.setup import Setup, keyed_rows, refuse_excess, spread_prior
 from assessment.models.unknowns import ONE
 
 RATIOS_LAYOUT = Layout(

@@ -10,12 +10,12 @@ import xarray as xr
 from scipy import stats
 
 from assessment.models.base import POOL, Check, Classical
+from assessment.models.setup import Setup
 from assessment.models.tags import counts
 from assessment.models.tags.counts import Expected
 from assessment.models.tags.part import Arrays, Draw, Part, World, span, where
 from assessment.models.tags.recovery_table import Channel, RecoveryTable
 from assessment.models.tags.reporting import Surface
-from assessment.models.tags.setup import Setup
 
 
 class Recoveries(Part):

@@ -11,7 +11,7 @@ from assessment.errors import refusal
 from assessment.inputs.names import clean_name
 from assessment.inputs.records import Layout, RecordTable
 from assessment.models.base import POOL
-from assessment.models.tags.setup import Setup, keyed_rows
+from assessment.models.setup import Setup, keyed_rows
 
 RELEASES_LAYOUT = Layout(
     ("release_year", "released"), ("release_area",), {"release_area": "area"}, counted="released"

@@ -18,8 +18,8 @@ from assessment.errors import refusal
 from assessment.inputs.records import RecordTable
 from assessment.models.base import POOL, Contrast, flat
 from assessment.models.labelled import Key, labelled
+from assessment.models.setup import Setup, keyed_rows
 from assessment.models.tags.part import Arrays, where
-from assessment.models.tags.setup import Setup, keyed_rows
 from assessment.models.unknowns import ZERO
 
 REPORTED_IN = ("tag_returns", "double_marks")

@@ -12,11 +12,12 @@ from assessment.inputs.priors import is_number
 from assessment.inputs.records import Layout
 from assessment.models.base import POOL, Classical
 from assessment.models.parameters import parameter
+from assessment.models.setup import Setup, keyed_rows, refuse_blanks, refuse_excess
 from assessment.models.tags import counts
 from assessment.models.tags.counts import Expected
 from assessment.models.tags.part import Arrays, Draw, Part, World, span
+from assessment.models.tags.priors import PARAMETERS
 from assessment.models.tags.reporting import Surface
-from assessment.models.tags.setup import PARAMETERS, Setup, keyed_rows, refuse_blanks, refuse_excess
 from assessment.models.tags.sightings import Sighting, Sizes, by_population, sizes_of_rows
 from assessment.models.tags.tag_types import TagTypes
 from assessment.models.tags.totals import with_totals

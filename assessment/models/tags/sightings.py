@@ -11,7 +11,7 @@ from assessment.arrays import Integers
 from assessment.errors import refusal
 from assessment.inputs.records import RecordTable
 from assessment.models.labelled import Key
-from assessment.models.tags.setup import Setup, refuse_blanks
+from assessment.models.setup import Setup, refuse_blanks
 from assessment.models.unknowns import ONE
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from assessment.errors import refusal
+from assessment.inputs.priors import spread_prior
 from assessment.inputs.records import Layout
 from assessment.models.base import Classical
+from assessment.models.setup import Setup, refuse_excess
 from assessment.models.tags import counts
 from assessment.models.tags.counts import Expected
 from assessment.models.tags.part import Arrays, Draw, Part, World
-from assessment.models.tags.setup import Setup, refuse_excess, spread_prior
 
 _SERIES = "(released|recovered)_.+"
 TAG_TYPES_LAYOUT = Layout((), ("set",), counted=_SERIES, series=_SERIES)

@@ -1,4 +1,4 @@
-"""What the parts of a tag model are made from: its tables, and the priors of its spec."""
+"""What a model of `Unknowns` is made from: its tables, and the priors of its spec."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,51 +10,14 @@ import pandas as pd
 
 from assessment.errors import InputError, refusal, suggestion
 from assessment.inputs.names import clean_name
-from assessment.inputs.priors import POSITIVE, SHARE, Range, WrittenPrior, lognormal
+from assessment.inputs.priors import Range, WrittenPrior
 from assessment.inputs.records import RecordTable
 from assessment.inputs.spec_files import Draft
 from assessment.models.base import POOL
 from assessment.models.parameters import Parameter, parameter
 from assessment.models.unknowns import Unknowns
 
-_FLAT_SHARE = {"dist": "uniform", "lower": 0, "upper": 1}
-_UP_TO_ONE = Range(0, 1, fixable_ends=(1,))
-_FROM_ZERO = Range(fixable_ends=(0,))
-_SIZE = Range(may_be_flat=True)
-
-
-def spread_prior(mean: float) -> WrittenPrior:
-    """It allows a spread near zero, but keeps the mode off that edge (Chung and others 2013)."""
-    return {"dist": "gamma", "shape": 2, "rate": 2 / mean}
-
-
-# Each parameter's natural range and default.
-PARAMETERS: dict[str, tuple[Range, WrittenPrior | None]] = {
-    "tag_survival": (_UP_TO_ONE, 1),
-    "tag_retention": (_UP_TO_ONE, 1),
-    "mark_retention": (_UP_TO_ONE, 1),
-    "shedding": (_FROM_ZERO, 0),
-    "mixing": (POSITIVE, 1),
-    "reporting_rate": (_UP_TO_ONE, _FLAT_SHARE),
-    "reporting_area_sd": (_FROM_ZERO, spread_prior(0.5)),
-    "reporting_year_sd": (_FROM_ZERO, spread_prior(0.25)),
-    "reporting_cell_sd": (_FROM_ZERO, spread_prior(0.25)),
-    "overdispersion": (_FROM_ZERO, 0),
-    "tag_availability": (POSITIVE, 1),
-    "abundance": (_SIZE, {"dist": "loguniform"}),
-    "biomass": (_SIZE, {"dist": "loguniform"}),
-    "mean_weight": (POSITIVE, None),
-    "sampled_share": (_UP_TO_ONE, 1),
-    "removed_share": (SHARE, _FLAT_SHARE),
-    "tag_type_ratio": (POSITIVE, lognormal(1, 1)),
-    "natural_mortality": (_FROM_ZERO, lognormal(0.2, 0.7)),
-    "fishing_mortality": (_FROM_ZERO, lognormal(0.2, 1.2)),
-    "release_rate": (_FROM_ZERO, lognormal(0.2, 1.2)),
-    "release_mortality": (Range(0, 1, fixable_ends=(0, 1)), 0),
-    "movement_odds": (_FROM_ZERO, lognormal(0.1, 1.5)),
-    "effort_catchability": (POSITIVE, None),
-    "effort_sd": (_FROM_ZERO, spread_prior(0.2)),
-}
+type Known = Mapping[str, tuple[Range, WrittenPrior | None]]  # natural ranges and default priors
 
 
 @dataclass
@@ -64,6 +27,7 @@ class Setup:
     spec: Any
     tables: Mapping[str, RecordTable]
     draft: Draft
+    known: Known
     unknowns: Unknowns = field(default_factory=Unknowns)
     _positions: dict[tuple[str, str | None, int | None], int] = field(default_factory=dict)
     _used: dict[tuple[str, str], list[str]] = field(default_factory=dict)
@@ -91,7 +55,7 @@ class Setup:
                 cause = f"both {given[0]} and {given[1]} give a prior for the same value"
                 raise self.refusal(key, cause, "Name groups or years, not both")
             written, key = (by_name[given[0]], (*key, given[0])) if given else (None, key)
-        natural, usual = PARAMETERS[name]
+        natural, usual = self.known[name]
         chosen = usual if default is None else default
         found = parameter(name, group, written, chosen, natural, self.draft.place(*key))
         return replace(found, year=year)

@@ -1,0 +1,306 @@
+"""The model `discards`."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any, Self, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assessment.arrays import Floats
+from assessment.errors import refusal
+from assessment.inputs.records import RecordTable
+from assessment.inputs.spec import Spec
+from assessment.inputs.spec_files import Draft
+from assessment.models.base import Check, Classical, Outputs, flat
+from assessment.models.sampling.coverage import coverage_tables
+from assessment.models.sampling.discard_estimators import discard_estimates, log_estimates
+from assessment.models.sampling.discard_hurdle import (
+    DISCARD_PARAMETERS,
+    DiscardHurdle,
+    discard_hurdle,
+)
+from assessment.models.sampling.handing_on import file_suffixes, yearly_outputs
+from assessment.models.sampling.hurdle import HurdleModel
+from assessment.models.sampling.model import close_setup, listed, open_setup
+from assessment.models.sampling.observed_sets import (
+    CELL,
+    DISCARD_LAYOUTS,
+    ObservedSets,
+    group_label,
+    observed_sets,
+)
+from assessment.models.sampling.spec import DiscardSpec
+from assessment.models.sampling.unobserved import unobserved_catches
+from assessment.models.setup import keyed_rows
+
+FROM_LANDINGS = "discarded_from_landings"
+_LANDINGS_GAP = 3  # a factor, between the known landings and what the observers imply
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Discards(HurdleModel):
+    """A fishery's catch and discards, from the sets that were observed (Haigh and others 2002)."""
+
+    spec_type = DiscardSpec
+    record_layouts = DISCARD_LAYOUTS
+    # These are drawn afresh for each draw, and for a rare species are mostly one value.
+    unmonitored = (
+        "total_catch",
+        "discarded",
+        "discard_rate",
+        "empty_share",
+        "bycatch_ratio",
+        FROM_LANDINGS,
+    )
+
+    spec: DiscardSpec
+    data: ObservedSets
+    parts: DiscardHurdle
+    landings: Floats  # for each of the data's keys; NaN where they are not known
+
+    @classmethod
+    def create(cls, spec: Spec, tables: Mapping[str, Any], draft: Draft) -> Self:
+        spec = cast(DiscardSpec, spec)
+        setup, data = open_setup(spec, tables, draft, DISCARD_PARAMETERS), observed_sets(tables)
+        years = data.cells["year"]
+        if spec.coverage.year is not None and (
+            spec.coverage.year not in set(years) or not years.any()
+        ):
+            raise setup.refusal(("coverage", "year"), "the strata have no such year", "Correct it")
+        if spec.options.fleet and data.cells["fleet"].iloc[0]:
+            raise setup.refusal(
+                ("options", "fleet"), "the tables name their fleets", "Remove this key"
+            )
+        parts = discard_hurdle(setup, data)
+        close_setup(setup)
+        landings = _known_landings(tables.get("landings"), data)
+        shared = (
+            spec,
+            MappingProxyType(dict(tables)),
+            setup.unknowns.parameters,
+            draft,
+            setup.unknowns,
+        )
+        return cls(*shared, parts.hurdle, parts.hurdle.arrays(), data, parts, landings)
+
+    @property
+    def leading_species(self) -> str:
+        """The most discarded, which the headline and the studies follow."""
+        return self.data.species[int(self.data.discarded.sum(axis=0).argmax())]
+
+    def describe(self) -> list[str]:
+        data, options = self.data, self.spec.options
+        seen, fished = data.cells["observed"].sum(), data.cells["sets"].sum()
+        names = {"stratum": "Strata", "fleet": "Fleets", "year": "Years"}
+        lines = [
+            f"Discards: {seen:,} of {fished:,.0f} sets were observed ({seen / fished:.1%}), and "
+            "are taken as a random sample of their stratum.",
+            *(
+                f"{word}: {listed(map(str, data.cells[name].unique()), 12)}."
+                for name, word in names.items()
+                if data.cells[name].iloc[0]
+            ),
+            f"A catch above zero is {options.likelihood}"
+            + (", and grows with effort." if "effort" in data.sets else "."),
+        ]
+        if data.species != [""]:
+            lines.append(
+                f"Species: {listed(data.species, 12)}. A set with no row for a species caught "
+                "none of it."
+            )
+        if data.has_trips:
+            lines.append(
+                "Sets of one trip are alike: the bootstrap and the coverage design take whole "
+                "trips."
+            )
+        if "effort" in data.sets and "effort" not in data.cells:
+            lines.append(
+                "The strata have no effort, so the other sets are taken to be as large as the "
+                "observed."
+            )
+        if data.cells["year"].any():
+            source = (
+                "known landings and the discard rate" if "landings" in self.tables else "expansion"
+            )
+            lines.append(
+                f"The releases for an assessment come from {source}, times "
+                f"{options.release_factor:g}."
+            )
+        return [
+            *lines,
+            *(own.advice for own in self._sample_checks() if own.advice),
+            *self.table_notes(),
+        ]
+
+    def derived(
+        self, values: Floats, noise: Floats, rng: np.random.Generator | None
+    ) -> dict[str, tuple[Floats, list]]:
+        data, rest = self.data, unobserved_catches(self.parts, values, noise, rng)
+        seen = (data.caught > 0, data.caught, data.discarded)
+        sets, caught, discarded = (
+            data.pooled(data.by_cell(own) + more) for own, more in zip(seen, rest, strict=True)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rate = discarded / caught
+            if rng is not None and not caught.all():  # with no catch, the rate that one would have
+                means = unobserved_catches(self.parts, values, noise, None)
+                rate = np.where(
+                    caught > 0, rate, data.pooled(means.discarded) / data.pooled(means.caught)
+                )
+            found = {
+                "total_catch": caught,
+                "discarded": discarded,
+                "discard_rate": rate,
+                "empty_share": 1 - sets / data.pooled(data.cells[["sets"]].to_numpy()),
+            }
+            if "target" in data.cells:
+                found["bycatch_ratio"] = caught / data.pooled(data.cells[["target"]].to_numpy())
+            if "landings" in self.tables:
+                found[FROM_LANDINGS] = self.landings * rate / (1 - rate)
+        # A ratio that any draw leaves undefined has no posterior.
+        return {
+            name: (np.where(np.isfinite(own).all(axis=0), own, np.nan), data.keys)
+            for name, own in found.items()
+        }
+
+    def headline(self, quantities: xr.Dataset) -> dict[str, xr.DataArray]:
+        last = {"year": -1} if "year" in quantities.dims else {}
+        own = quantities.isel(last).sel(group=group_label(self.leading_species, None, None))
+        return {name: own[name] for name in ("total_catch", "discarded", "discard_rate")}
+
+    def simulated_tables(
+        self, truth: xr.Dataset, rng: np.random.Generator
+    ) -> dict[str, pd.DataFrame]:
+        return self.simulated(truth, rng)[0]
+
+    def simulated(
+        self, truth: xr.Dataset, rng: np.random.Generator
+    ) -> tuple[dict[str, pd.DataFrame], xr.Dataset]:
+        retained, discarded = self.parts.simulated(*self.vectors(truth), rng)
+        data = replace(self.data, retained=retained, discarded=discarded)
+        rows = data.sets.join(data.cells[CELL], "cell").merge(
+            pd.DataFrame({"species": data.species}), "cross"
+        )
+        rows = rows.assign(retained=retained.ravel(), discarded=discarded.ravel())
+        fishery = replace(self, data=data).dataset(*self.unknowns.restored(truth), rng)
+        return {"sets": rows[list(self.tables["sets"].columns)]}, fishery
+
+    def checks(self, quantities: xr.Dataset) -> list[Check]:
+        return [*self._sample_checks(), *self.tail_check(quantities), *self._landings_check()]
+
+    def classical(self, rng: np.random.Generator) -> list[Classical]:
+        count = self.spec.options.resamples
+        rows = discard_estimates(self.data, self.landings, count, rng)
+        if "logs" in self.tables:
+            rows += log_estimates(cast(RecordTable, self.tables["logs"]), count, rng)
+        return rows
+
+    def outputs(self, posterior: xr.Dataset | None, rng: np.random.Generator) -> Outputs:
+        curves, needed = coverage_tables(self.data, self.spec.coverage, rng)
+        found: Outputs = {"coverage.csv": curves, "coverage_needed.csv": needed}
+        if posterior is None or "year" not in posterior.dims:
+            return found
+        releases = posterior["discarded"]
+        if FROM_LANDINGS in posterior:
+            releases = posterior[FROM_LANDINGS].fillna(releases)
+        for species, suffix in file_suffixes(self.data.species).items():
+            values, errors = {}, {}
+            for fleet in self.data.cells["fleet"].unique():
+                draws = flat(releases.sel(group=group_label(species, fleet, None)))
+                low, middle, high = np.quantile(draws, [0.16, 0.5, 0.84], axis=0)
+                name, years = (
+                    fleet or self.spec.options.fleet or "fleet",
+                    releases["year"].to_numpy(),
+                )
+                values[name] = pd.Series(self.spec.options.release_factor * middle, years)
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    errors[name] = pd.Series(np.log(high / low) / 2, years)
+            found |= yearly_outputs(values, errors, ("releases", "release_se"), suffix)
+        return found
+
+    def _sample_checks(self) -> Iterator[Check]:
+        data, cells = self.data, self.data.cells
+        is_partial = (cells["observed"] < cells["sets"]).to_numpy()
+        unit = "trip" if data.has_trips else "set"
+        units = cells["observed"]
+        if data.has_trips:
+            units = data.sets.groupby("cell")["trip"].nunique().reindex(cells.index, fill_value=0)
+        is_empty = (data.by_cell(data.caught) == 0) & (is_partial & (units > 0).to_numpy())[:, None]
+        for check, names, advice in (
+            (
+                "unobserved_strata",
+                data.cell_names(is_partial & (units == 0)),
+                "No set was observed in {}. The posterior there comes from the other strata "
+                "and the priors, and textbook totals that need it are blank.",
+            ),
+            (
+                "single_set_strata",
+                data.cell_names(is_partial & (units == 1)),
+                f"Only one {unit} was observed in {{}}, so textbook errors that need it are blank.",
+            ),
+            (
+                "no_catch_seen",
+                (
+                    name
+                    for at, own in enumerate(data.species)
+                    for name in data.cell_names(is_empty[:, at], own)
+                ),
+                "No catch was seen in {}. The textbook estimate there is 0, and the posterior "
+                "gives an upper bound.",
+            ),
+        ):
+            found = list(names)
+            yield Check.warning_if(found, check, "all", len(found), 0, advice.format(listed(found)))
+
+    def _landings_check(self) -> Iterator[Check]:
+        """A slip of units between the two would pass into the releases."""
+        cells = self.data.cells
+        raising = (cells["sets"] / cells["observed"].clip(lower=1)).to_numpy()[:, None]
+        implied = self.data.pooled(self.data.by_cell(self.data.retained) * raising)
+        has_both = (self.landings > 0) & (implied > 0)
+        if has_both.any():
+            ratio = float(np.median(self.landings[has_both] / implied[has_both]))
+            advice = (
+                f"The known landings are about {ratio:.3g} times the retained catch that the "
+                "observers "
+                "imply. Give both in one unit, and for the same fishery."
+            )
+            yield Check.warning_if(
+                max(ratio, 1 / ratio) > _LANDINGS_GAP,
+                "landings_scale",
+                "all",
+                ratio,
+                _LANDINGS_GAP,
+                advice,
+            )
+
+
+def _known_landings(table: RecordTable | None, data: ObservedSets) -> Floats:
+    found = pd.Series(
+        np.nan, pd.MultiIndex.from_tuples([(group, year or 0) for group, year in data.keys])
+    )
+    if table is None:
+        return found.to_numpy()
+    for name, own in (
+        ("year", data.cells["year"]),
+        ("species", pd.Series(data.species)),
+        ("fleet", data.cells["fleet"]),
+    ):
+        if name not in table.columns and own.nunique() > 1 and name != "fleet":
+            raise refusal(
+                table.source, f"there is no column '{name}', and the sets have several", "Add it"
+            )
+    rows = keyed_rows(table, "year", "species", "fleet")
+    for at, row in rows.iterrows():
+        key = (
+            group_label(row["species"] or data.species[0], row["fleet"], None),
+            row["year"] or data.cells["year"][0],
+        )
+        if key not in found.index:
+            cause = "the sets and strata have no such species, fleet or year"
+            raise refusal(table.place(cast(int, at)), cause, "Correct the row, or remove it")
+        found[key] = row["landings"]
+    return found.to_numpy()

@@ -1,0 +1,236 @@
+"""The model `survey_index`."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Self, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from assessment.arrays import Floats
+from assessment.inputs.names import column_key
+from assessment.inputs.priors import FROM_ZERO, lognormal
+from assessment.inputs.records import Layout, RecordTable
+from assessment.inputs.spec import Spec
+from assessment.inputs.spec_files import Draft
+from assessment.models.base import POOL, Check, Classical, Outputs, flat
+from assessment.models.sampling.handing_on import yearly_outputs
+from assessment.models.sampling.hurdle import (
+    CELL_SDS,
+    COUNTS,
+    HURDLE_PARAMETERS,
+    PRESENCE,
+    SIZE,
+    SIZES,
+    Hurdle,
+    HurdleModel,
+    Predictor,
+    catch_distribution,
+    counted,
+)
+from assessment.models.sampling.model import close_setup, listed, open_setup
+from assessment.models.sampling.spec import SurveySpec
+from assessment.models.sampling.survey_estimators import stratified, survey_estimates
+from assessment.models.sampling.survey_sets import SurveySets, survey_layouts, survey_sets
+from assessment.models.setup import Known, Setup
+
+_PARAMETERS: Known = {**HURDLE_PARAMETERS, "factor_sd": (FROM_ZERO, 2)}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurveyIndex(HurdleModel):
+    """An index of abundance from a survey's sets, by strata or standardised for covariates."""
+
+    spec_type = SurveySpec
+    options_name_columns = True
+
+    spec: SurveySpec
+    data: SurveySets
+    presence: Predictor
+    size: Predictor
+
+    @classmethod
+    def layouts(cls, spec: Spec) -> Mapping[str, Layout]:
+        return survey_layouts(cast(SurveySpec, spec).options)
+
+    @classmethod
+    def create(cls, spec: Spec, tables: Mapping[str, Any], draft: Draft) -> Self:
+        spec = cast(SurveySpec, spec)
+        setup, data = (
+            open_setup(spec, tables, draft, _PARAMETERS),
+            survey_sets(tables, spec.options, draft),
+        )
+        sets, hurdle = data.sets, Hurdle(setup.unknowns, spec.options.likelihood == "gamma")
+        counts = counted(
+            sets, ["species", "year", "stratum", *data.factors, *data.covariates], sets["rate"] > 0
+        )
+        caught = sets[sets["rate"] > 0].assign(value=lambda own: own["rate"])
+        chance_at = setup.unknown("catch_chance", guess=(len(caught) + 0.5) / (len(sets) + 1))
+        size_at = setup.unknown(
+            "catch_size", default=lognormal(float(f"{caught['value'].mean():.3g}"), 1.5)
+        )
+        presence, size = (
+            Predictor(PRESENCE, {"": chance_at}, is_share=True),
+            Predictor(SIZE, {"": size_at}, is_share=False),
+        )
+        for predictor, rows in ((presence, counts), (size, caught)):
+            _add_terms(setup, hurdle, predictor, rows, data)
+        hurdle.observe(COUNTS, presence, counts)
+        hurdle.observe(
+            SIZES, size, caught, spread_at=np.full(len(caught), setup.unknown("catch_cv"))
+        )
+        close_setup(setup)
+        shared = (
+            spec,
+            MappingProxyType(dict(tables)),
+            setup.unknowns.parameters,
+            draft,
+            setup.unknowns,
+        )
+        return cls(*shared, hurdle, hurdle.arrays(), data, presence, size)
+
+    def describe(self) -> list[str]:
+        data, options = self.data, self.spec.options
+        years = (
+            f" in {len(data.years)} years, {data.years[0]} to {data.years[-1]}"
+            if len(data.years) > 1
+            else ""
+        )
+        rate = (
+            f"'{options.response}' over '{data.effort}'"
+            if data.effort
+            else f"'{options.response}' as it stands"
+        )
+        lines = [
+            f"Survey index: {len(data.sets):,} sets{years}; "
+            f"{np.mean(data.sets['rate'] == 0):.0%} caught nothing.",
+            f"The catch rate is {rate}; above zero it is {options.likelihood}.",
+        ]
+        if data.effort == "hooks" and "spacing" in self.tables["sets"].columns:
+            lines.append(
+                "At a spacing of x metres, a hook counts as 2.2 (1 - exp(-0.57 x)) standard hooks."
+            )
+        if "strata" in self.tables:
+            lines.append(
+                f"The index is the catch rate times the area, summed over {len(data.areas)} strata."
+            )
+        else:
+            lines.append(
+                "With no data.strata, the index is the mean catch rate"
+                + (", and strata weigh the same." if len(data.areas) > 1 else ".")
+            )
+        if named := [*options.factors, *(f"{own} (a quadratic)" for own in options.covariates)]:
+            lines.append(f"Each year is standardised to all years' spread of {', '.join(named)}.")
+        return [
+            *lines,
+            *(own.advice for own in self._sample_checks() if own.advice),
+            *self.table_notes(),
+        ]
+
+    def derived(
+        self, values: Floats, noise: Floats, rng: np.random.Generator | None
+    ) -> dict[str, tuple[Floats, list]]:
+        data, reference = self.data, self.data.reference()
+        areas = data.areas.to_numpy()
+        weights = (
+            reference["stratum"].to_numpy()[:, None] == data.areas.index.to_numpy()
+        ) * reference[["weight"]].to_numpy()
+        rates, empty = np.zeros((2, len(values), len(data.years), len(areas)))
+        for at, year in enumerate(data.years):
+            chance, mean = self._expected(reference.assign(year=year), values, noise)
+            rates[:, at], empty[:, at] = (chance * mean) @ weights, (1 - chance) @ weights
+        index, extent = data.pooled(rates, areas), data.pooled(np.ones(rates.shape[1:]), areas)
+        found = {
+            "index": index,
+            "catch_rate": index / extent,
+            "empty_share": data.pooled(empty, areas) / extent,
+        }
+        return {name: (own, data.keys) for name, own in found.items()}
+
+    def headline(self, quantities: xr.Dataset) -> dict[str, xr.DataArray]:
+        index = quantities["index"].sel(group=POOL)
+        return {"index": index.isel(year=-1) if "year" in index.dims else index}
+
+    def simulated_tables(
+        self, truth: xr.Dataset, rng: np.random.Generator
+    ) -> dict[str, pd.DataFrame]:
+        sets, frame = self.data.sets, cast(RecordTable, self.tables["sets"]).frame()
+        chance, mean = self._expected(sets, *self.vectors(truth))
+        sizes = catch_distribution(mean[0], truth["catch_cv"].item(), self.hurdle.is_gamma).rvs(
+            random_state=rng
+        )
+        frame[column_key(self.spec.options.response)] = (
+            sets["effort"] * sizes * (rng.random(len(sets)) < chance[0])
+        )
+        return {"sets": frame.convert_dtypes()}
+
+    def checks(self, quantities: xr.Dataset) -> list[Check]:
+        return [*self._sample_checks(), *self.tail_check(quantities)]
+
+    def classical(self, rng: np.random.Generator) -> list[Classical]:
+        return list(survey_estimates(self.data, self.spec.options.resamples, rng))
+
+    def outputs(self, posterior: xr.Dataset | None, rng: np.random.Generator) -> Outputs:
+        data, options = self.data, self.spec.options
+        if not data.years[0] or (posterior is None and options.index_from == "posterior"):
+            return {}
+        if posterior is None or options.index_from == "stratified":
+            index, se = (own.reshape(len(data.years), -1)[:, -1] for own in stratified(data))
+            error = np.sqrt(np.log1p((se / np.where(index > 0, index, np.nan)) ** 2))
+        else:
+            logs = np.log(flat(posterior["index"].sel(group=POOL)))
+            index, error, count = np.exp(np.median(logs, axis=0)), logs.std(axis=0), len(data.years)
+            if count > 2:  # what all years share is taken up by an assessment's catchability
+                error = (logs - logs.mean(axis=1, keepdims=True)).std(axis=0) * np.sqrt(
+                    count / (count - 1)
+                )
+        series = ({options.name: pd.Series(own, data.years)} for own in (index, error))
+        return yearly_outputs(next(series), next(series), ("indices", "index_se"))
+
+    def _expected(self, rows: pd.DataFrame, values: Floats, noise: Floats) -> tuple[Floats, Floats]:
+        logit, log = (
+            self.hurdle.predict(own, rows, values, noise) for own in (self.presence, self.size)
+        )
+        return special.expit(logit), np.exp(log)
+
+    def _sample_checks(self) -> Iterator[Check]:
+        counts, strata, years = self.data.counts(), self.data.areas.index, self.data.years
+        for check, count, advice in (
+            (
+                "unobserved_strata",
+                0,
+                "No set was made in {}. The posterior there comes from the other sets and the "
+                "priors, and the stratified mean is blank.",
+            ),
+            (
+                "single_set_strata",
+                1,
+                "Only one set was made in {}, so the stratified mean has no error there.",
+            ),
+        ):
+            names = [
+                (strata[at] or POOL) + f" in {years[year]}" * bool(years[0])
+                for year, at in np.argwhere(counts == count)
+            ]
+            yield Check.warning_if(names, check, "all", len(names), 0, advice.format(listed(names)))
+
+
+def _add_terms(
+    setup: Setup, hurdle: Hurdle, predictor: Predictor, rows: pd.DataFrame, data: SurveySets
+) -> None:
+    cells = pd.MultiIndex.from_product(
+        [data.years, data.areas.index], names=["year", "stratum"]
+    ).to_frame(index=False)
+    has_years, has_strata = len(data.years) > 1, len(data.areas) > 1
+    for name in ["year"] * has_years + ["stratum"] * (has_years and has_strata):
+        hurdle.add_term(predictor, rows, [name], setup.unknown("factor_sd"), levels=cells)
+    if has_strata:
+        sd_at = setup.unknown("cell_sd", predictor.name, default=CELL_SDS[predictor.name])
+        hurdle.add_term(predictor, rows, ["year"] * has_years + ["stratum"], sd_at, levels=cells)
+    for name in data.factors:
+        hurdle.add_term(predictor, rows, [name], setup.unknown("factor_sd"), levels=data.sets)
+    for name in data.covariates:
+        hurdle.add_term(predictor, rows, ["species"], setup.unknown("factor_sd"), name)
