@@ -57,6 +57,23 @@ def test_a_newer_format_is_refused(saved):
         assessment.load_fit(saved)
 
 
+def test_one_changed_bit_is_noticed(sablefish, saved):
+    raw = bytearray(saved.read_bytes())
+    raw[raw.index(sablefish.posterior["msy"].to_numpy().tobytes()[:16]) + 6] ^= 1
+    saved.write_bytes(raw)
+    with pytest.raises(assessment.InputError, match=r"damaged.*checksum"):
+        assessment.load_fit(saved)
+
+
+def test_a_read_only_folder_is_refused_before_any_fitting(no_studies, assess, monkeypatch):
+    def denied(**_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", denied)  # as root, no folder is read-only
+    result = assess("fit", "fits/sablefish.toml")
+    assert result.status == 2 and "cannot be written here (Permission denied)" in result.err
+
+
 @pytest.mark.parametrize("length", [0, 100, 1_000_000])
 def test_a_truncated_fit_is_refused(saved, length):
     saved.write_bytes(saved.read_bytes()[:length])

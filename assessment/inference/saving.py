@@ -48,6 +48,8 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
         if version > FORMAT_VERSION:
             cause = f"this fit has format {version}, and this release reads up to {FORMAT_VERSION}"
             raise refusal(path, cause, "Upgrade the package")
+        if tree.attrs.get("checksum", found := _checksum(tree)) != found:
+            raise ValueError("its checksum does not match")
         return _restored(tree, str(path))
     except InputError:
         raise
@@ -55,7 +57,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
         raise refusal(
             path, "there is no such file", "Correct the path, or run assess fit"
         ) from error
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except Exception as error:  # damage surfaces in h5py, h5netcdf and xarray as almost any error
         raise refusal(
             path,
             f"this is not a saved fit, or it is damaged ({type(error).__name__}: {error})",
@@ -76,6 +78,7 @@ def fit_bytes(fit: Fit) -> bytes:
         "runs": json.dumps([asdict(run) for run in fit.runs]),
         "versions": json.dumps(dict(fit.versions)),
     }
+    tree.attrs["checksum"] = _checksum(tree)
     # The single-precision series are the bulk of an age model's fit, and many hardly vary.
     packed = {"zlib": True, "complevel": 1, "shuffle": True}
     encoding = {
@@ -124,6 +127,19 @@ def content_of(model: Model) -> str:
     """
     unused = {"title", "units", "reading", *STUDY_SECTIONS}
     return _digest(model, model.spec.model_dump(mode="json", exclude=unused, exclude_defaults=True))
+
+
+def _checksum(tree: xr.DataTree) -> str:
+    """Of what the advice comes from, as netCDF would not notice a changed byte."""
+    digest = sha256("".join(str(tree.attrs[key]) for key in ("seed", "spec", "checks")).encode())
+    for group, node in sorted(tree.children.items()):
+        if group in ("mode", "posterior") or group.startswith(_TABLE_PREFIX):
+            for name, own in sorted(node.variables.items(), key=lambda pair: str(pair[0])):
+                values = own.to_numpy()
+                is_text = values.dtype.kind in "OUT"
+                digest.update(f"{group} {name} {values.tolist() if is_text else ''}".encode())
+                digest.update(b"" if is_text else values.astype("<f8").tobytes())
+    return digest.hexdigest()
 
 
 def _digest(model: Model, spec: dict[str, Any]) -> str:
