@@ -37,15 +37,18 @@ def main():
                 separate / seconds >= 5,
             )
 
-        many = [round(0.02 + 0.004 * step, 3) for step in range(16)]
-        (one, _), (two, large) = (
-            study(scratch, "posterior", many, MSY_SDS, workers) for workers in (1, 2)
-        )
+        one, two = (study(scratch, "posterior", spread(16), MSY_SDS, own)[0] for own in (1, 2))
         print(f"80 posteriors: {one:.0f} s with one worker, {two:.0f} s with two")
         verdict("Two workers over one", one / two, "at least 1.7", one / two >= 1.7)
-        _, small = study(scratch, "posterior", many[:2], MSY_SDS, 2)
-        print(f"Peak memory of all processes: {small:,.0f} MB for 10 cases, {large:,.0f} MB for 80")
-        verdict("Memory, 80 cases over 10", large / small, "at most 1.1", large / small <= 1.1)
+
+        # By mode, as the peak of posteriors is that of whichever case needed the longest run.
+        small, large = (study(scratch, "mode", spread(own), MSY_SDS, 2)[1] for own in (10, 100))
+        print(f"Peak memory of all processes: {small:,.0f} MB for 50 cases, {large:,.0f} for 500")
+        verdict("Memory, 500 cases over 50", large / small, "at most 1.1", large / small <= 1.1)
+
+
+def spread(count):
+    return [round(0.02 + 0.06 * step / (count - 1), 4) for step in range(count)]
 
 
 def study(scratch, estimate, u_sds, msy_sds, workers=None):

@@ -10,6 +10,7 @@ RELEASES = table("release_year released", (2001, 100), (2002, 100))
 BY_AREA = table("release_year area released", (2001, "north", 100), (2001, "south", 100))
 RETURNS = "release_year year released recovered landings reporting_rate"
 RATIOS = "year area fishery_tags fishery_fish survey_tags survey_fish"
+STATIONS = "year area station survey_tags survey_fish"
 MARKS = "marked examined recaptured"
 GOOD_MARKS = {"samples": table(MARKS, (100, 100, 10))}
 
@@ -45,7 +46,8 @@ def ratios(*rows, **others):
         (recoveries((2001, 2002, 3), (2001, 2002, 4)), "row 1.*earlier row has the same"),
         (recoveries((2001, 2002, 2.5)), "2.5 is not a whole number"),
         (recoveries((2001, 2001, 5)), "released in 2002, but the recoveries end in 2001"),
-        (recoveries((2001, 20002, 5)), "from 2001 to 20002"),
+        (recoveries((2001, 20002, 5)), "'20002' is not a year"),
+        (recoveries((2001, 9002, 5)), "from 2001 to 9002"),
         (
             recoveries((2001, 2002, "eaten", 5), header="release_year year fate recovered"),
             "'eaten' is unknown",
@@ -72,8 +74,8 @@ def ratios(*rows, **others):
             "reporting_rate.*nothing gives it",
         ),
         (
-            returns((100, 11, 5, 5), header="released recovered landings total_landings"),
-            "could each be the landings",
+            returns((100, 11, 5, 5), header="released recovered a_catch_sorted b_catch_sorted"),
+            "could each be the catch_sorted",
         ),
         (marks((10, 100, 11)), "11 is more than the row's 'marked'"),
         (marks((100, 10, 11)), "11 is more than the row's 'examined'"),
@@ -106,19 +108,26 @@ def ratios(*rows, **others):
         (("mark_recapture", {}), "no table to fit"),
         (("mark_recapture", {"removals": table("period catch", (1, 50))}), "single period"),
         (ratios((2001, "a", 5, 100, 9, 8)), "9 is more than the row's 'survey_fish'"),
-        (ratios((1, "AL", 5, 900, 1, 80), (2, "al", 5, 900, 1, 80)), "'al' differs only by its"),
+        (ratios((1, "AL", 5, 900, 1, 80), (1, "al", 5, 900, 1, 80)), "earlier row has the same"),
+        (
+            ratios(
+                (1, "a", 5, 900, 3, 80),
+                stations=table(STATIONS, (1, "a", "N", 2, 40), (1, "a", "n", 1, 40)),
+            ),
+            "'n' differs only by its capitals",
+        ),
         (ratios((2001, "a", 5, 100, 0, 0)), "no row has fish from both"),
         (
             ratios(
                 (1, "a", 5, 900, 3, 80),
-                stations=table("year area station survey_tags survey_fish", (1, "a", 1, 2, 80)),
+                stations=table(STATIONS, (1, "a", 1, 2, 80)),
             ),
             "3 is not the sum",
         ),
         (
             ratios(
                 (1, "a", 5, 900, 3, 80),
-                stations=table("year area station survey_tags survey_fish", (1, "b", 1, 3, 80)),
+                stations=table(STATIONS, (1, "b", 1, 3, 80)),
             ),
             "no row with the year and area",
         ),

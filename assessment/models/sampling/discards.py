@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from types import MappingProxyType
 from typing import Any, Self, cast
 
 import numpy as np
@@ -75,15 +74,8 @@ class Discards(HurdleModel):
                 ("options", "fleet"), "the tables name their fleets", "Remove this key"
             )
         parts = discard_hurdle(setup, data)
-        close_setup(setup)
+        shared = close_setup(setup)
         landings = _known_landings(tables.get("landings"), data)
-        shared = (
-            spec,
-            MappingProxyType(dict(tables)),
-            setup.unknowns.parameters,
-            draft,
-            setup.unknowns,
-        )
         return cls(*shared, parts.hurdle, parts.hurdle.arrays(), data, parts, landings)
 
     @property

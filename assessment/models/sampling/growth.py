@@ -83,17 +83,7 @@ class Growth(SampleModel):
             raise refusal(
                 tables["fish"].source, cause, "Give a row for each fish, with those columns"
             )
-        close_setup(setup)
-        unknowns = setup.unknowns
-        return cls(
-            cast(GrowthSpec, spec),
-            MappingProxyType(dict(tables)),
-            unknowns.parameters,
-            draft,
-            unknowns,
-            fish,
-            typical,
-        )
+        return cls(*close_setup(setup), fish, typical)
 
     def describe(self) -> list[str]:
         words = {

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -130,8 +131,11 @@ def open_setup(spec: Any, tables: Mapping[str, Any], draft: Draft, known: Known)
     return Setup(spec, tables, draft, known)
 
 
-def close_setup(setup: Setup) -> None:
+def close_setup(setup: Setup) -> tuple[Any, Mapping, tuple, Draft, Unknowns]:
+    """The fields of a `SampleModel`, once every parameter is set up."""
     setup.refuse_unused(type(setup.spec.priors).model_fields, (), ())
+    tables, unknowns = MappingProxyType(dict(setup.tables)), setup.unknowns
+    return setup.spec, tables, unknowns.parameters, setup.draft, unknowns
 
 
 def in_order(labels: Iterable[Any]) -> list[Any]:

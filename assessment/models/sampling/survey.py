@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import Any, Self, cast
 
 import numpy as np
@@ -82,15 +81,7 @@ class SurveyIndex(HurdleModel):
         hurdle.observe(
             SIZES, size, caught, spread_at=np.full(len(caught), setup.unknown("catch_cv"))
         )
-        close_setup(setup)
-        shared = (
-            spec,
-            MappingProxyType(dict(tables)),
-            setup.unknowns.parameters,
-            draft,
-            setup.unknowns,
-        )
-        return cls(*shared, hurdle, hurdle.arrays(), data, presence, size)
+        return cls(*close_setup(setup), hurdle, hurdle.arrays(), data, presence, size)
 
     def describe(self) -> list[str]:
         data, options = self.data, self.spec.options
