@@ -214,12 +214,26 @@ def test_records_keep_labels_that_look_like_remarks_and_lose_a_true_total(read):
     content = (
         "Strata\nStratum;Area (km2);Depth\n#1;10;-5\nNA;20;\nTotal;5;1\nSum;35;\n\nAreas are rough"
     )
-    table = read(content, STRATA)
+    table = read(content, STRATA, missing=[])
     assert table.columns["stratum"].tolist() == ["#1", "NA", "Total"]
     assert table.columns["area"].tolist() == [10, 20, 5]
     for bad, message in (("a,,", "the cell is blank"), ("a,1,-999", "-999 looks like a code")):
         with pytest.raises(assessment.InputError, match=f"row 3.*{message}"):
             read(f"stratum,area,depth\nb,1,1\n{bad}\n", STRATA)
+
+
+def test_labels_as_r_and_pandas_write_them(read):
+    def labels(*cells):
+        rows = "".join(f"{own},1\n" for own in cells)
+        return read(f"stratum,area\n{rows}", STRATA).columns["stratum"].tolist()
+
+    assert labels("1.0", "02.0", "10") == ["1", "02", "10"]
+    assert labels("3.0", "3.1", "3.10") == ["3.0", "3.1", "3.10"]
+    with pytest.raises(assessment.InputError, match=r"row 3.*blank.*landings.missing = \[\]"):
+        labels("north", "NA")
+    layout = Layout(("retained",), ("species",))
+    table = read("species,retained\ncod,3\nNA,0\n", layout)
+    assert table.columns["species"].tolist() == ["cod", ""] and "'NA' under" in table.notes[0]
 
 
 def test_a_wide_composition_is_the_long_one(read):

@@ -81,6 +81,16 @@ def test_weights_give_a_tempered_normal_and_own_up_when_they_cannot():
     assert power_scaling.weights(30 * stats.norm.logpdf(draws), 0.8)[1] > 0.7
 
 
+def test_the_error_of_a_sensitivity_is_what_noise_alone_gives():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(40):
+        draws, unrelated = rng.normal(size=(2, 2000))
+        near = [power_scaling.weights(10 * unrelated, own)[0] for own in (1 / 1.01, 1.01)]
+        found.append(power_scaling._sensitivity(np.array([draws, *near])))
+    noise, error = np.sqrt(np.mean(np.square(found), axis=0))
+    assert noise > 0.02 and error == pytest.approx(noise, rel=0.25)
+
+
 def test_a_prior_at_odds_with_the_data_is_a_conflict():
     prior = {"dist": "lognormal", "median": 1_500_000, "sd_log": 0.05}
     fit = assessment.fit(example("mark_recapture", {"priors.abundance": {"2001": prior}}))

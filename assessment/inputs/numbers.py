@@ -9,6 +9,7 @@ import numpy as np
 from assessment.arrays import Floats
 from assessment.errors import InputError, refusal
 from assessment.inputs.grids import Cell
+from assessment.inputs.spec import Reading
 from assessment.inputs.tables import Table
 
 MISSING = frozenset(
@@ -43,7 +44,7 @@ def numbers(table: Table, positions: Sequence[int]) -> list[Floats]:
     """These columns, with NaN where a value is missing. They share one decimal mark."""
     source, reading = table.source, table.source.reading
     distinct = {at: dict.fromkeys(table.columns[at]) for at in positions}
-    missing = MISSING | {own.lower() for own in reading.missing or () if isinstance(own, str)}
+    missing = missing_words(reading)
     texts = {
         at: [own for own in cells if isinstance(own, str) and own.lower() not in missing]
         for at, cells in distinct.items()
@@ -75,6 +76,10 @@ def numbers(table: Table, positions: Sequence[int]) -> list[Floats]:
         listed = ", ".join(f"'{own}'" for own in unusual)
         table.notes.append(f"In {source.short}, {listed} stands for a missing value.")
     return found
+
+
+def missing_words(reading: Reading) -> frozenset[str]:
+    return MISSING | {own.lower() for own in reading.missing or () if isinstance(own, str)}
 
 
 def with_blanks_filled(table: Table, values: Floats) -> Floats:

@@ -9,7 +9,7 @@ from assessment.arrays import Floats, read_only
 from assessment.errors import refusal
 from assessment.inputs.grids import Source
 from assessment.inputs.names import YEAR_NAMES, column_key
-from assessment.inputs.numbers import are_wanted, numbers, with_blanks_filled, years
+from assessment.inputs.numbers import are_wanted, missing_words, numbers, with_blanks_filled, years
 from assessment.inputs.records import TEXT_COLUMNS, Layout, RecordTable
 from assessment.inputs.tables import Table, Wanted, read_table
 
@@ -19,6 +19,7 @@ _LARGEST_COUNT = 1e12
 _NEGATIVE_CODES = (-99, -999, -9999, -99999, -99.9, -999.9, -99.99, -999.99)
 _BIN = re.compile(r"(?:age|a|length|len|l|x|y|year)?[ _.]?(\d+(?:\.\d+)?)\+?", re.IGNORECASE)
 _ROUNDING = 0.02
+_WHOLE = re.compile(r"(\d+)(?:[.,]0+)?", re.ASCII)
 
 
 def read_records(source: Source, layout: Layout) -> RecordTable:
@@ -50,7 +51,7 @@ def read_records(source: Source, layout: Layout) -> RecordTable:
     columns = {}
     for name, at in sorted(roles.items(), key=lambda role: role[1]):
         if name in text:
-            columns[name] = np.array([str(own) for own in table.columns[at]])
+            columns[name] = _labels(table, at, may_be_missing=name != "fleet")
         elif name in _YEAR_COLUMNS:
             columns[name] = years(table, table.columns[at], at)
         else:
@@ -71,6 +72,23 @@ def read_records(source: Source, layout: Layout) -> RecordTable:
     )
     _check(found, layout, source)
     return found
+
+
+def _labels(table: Table, at: int, *, may_be_missing: bool) -> np.ndarray:
+    """R writes NA for a missing label, and pandas writes stratum 1 as 1.0."""
+    labels, source = {own: str(own) for own in table.columns[at]}, table.source
+    if may_be_missing and source.reading.missing != ():
+        missing = missing_words(source.reading)
+        for own in (own for own, text in labels.items() if text and text.lower() in missing):
+            labels[own] = ""
+            table.notes.append(
+                f"In {source.short}, '{own}' under '{table.header[at]}' is read as a blank; if it "
+                f"is a name, set {source.setting('missing')} = []."
+            )
+    wholes = {own: _WHOLE.fullmatch(text) for own, text in labels.items() if text}
+    if all(wholes.values()):  # not among areas such as 3.0 and 3.1
+        labels |= {own: match[1] for own, match in wholes.items() if match}
+    return np.array([labels[own] for own in table.columns[at]])
 
 
 def _bins(table: Table, layout: Layout, roles: dict[str, int]) -> dict[int, float]:
@@ -135,7 +153,10 @@ def _check(found: RecordTable, layout: Layout, source: Source) -> None:
         may_be_blank = name in layout.optional and name not in (*_WHOLE_COLUMNS, *layout.filled)
         if not (may_be_blank or name in layout.sparse):
             is_blank = values == "" if is_text else np.isnan(values)
-            found.refuse_where(is_blank, name, "the cell is blank", "Fill it, or remove the row")
+            fix = "Fill it, or remove the row" + is_text * (
+                f". If NA or the like is a name, set {source.setting('missing')} = []"
+            )
+            found.refuse_where(is_blank, name, "the cell is blank", fix)
         if is_text:
             continue
         if name not in layout.signed:

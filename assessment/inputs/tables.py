@@ -172,7 +172,9 @@ def _data_rows(
         elif not isinstance(label, str) or (first == year and label[0].isdigit()):
             is_data = True
         elif not any(map(is_number_like, cells)):
-            is_units = not kept and all(own == "" or at in numeric for at, own in enumerate(cells))
+            is_units = not kept and all(
+                own in ("", "-") or at in numeric for at, own in enumerate(cells)
+            )
             is_header = [str(own) for own in cells] == header
             is_data = not (
                 year is not None or after_gap or is_units or is_header or _REMARK.match(label)

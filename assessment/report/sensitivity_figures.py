@@ -15,7 +15,7 @@ from assessment.report import overlays, style
 from assessment.report.numbers import figure as rounded
 from assessment.report.study_wording import foremost, heading, sound
 from assessment.studies.cases import BASE
-from assessment.studies.power_scaling import THRESHOLD
+from assessment.studies.power_scaling import INSENSITIVE, THRESHOLD
 from assessment.studies.profiles import TOTAL
 from assessment.studies.study import Study
 from assessment.studies.summary import leading
@@ -98,7 +98,8 @@ def _power_scaling(table: pd.DataFrame) -> Figure:
     figure, (axes,) = style.panels(1, 1, 0.6 + 0.26 * len(cells))
     named = cells.rename(columns=lambda name: heading(name))
     mesh = _heat_map(axes, named, "Oranges", "{:.2f}".format, (0, 4 * THRESHOLD))
-    for row, column in np.argwhere(cells.to_numpy() >= THRESHOLD):
+    verdicts = table.pivot_table("diagnosis", "row", "quantity", "first").reindex_like(cells)
+    for row, column in np.argwhere((cells >= THRESHOLD) & (verdicts != INSENSITIVE)):
         axes.add_patch(Rectangle((column - 0.48, row - 0.45), 0.96, 0.9, fill=False, lw=1.2))
     figure.colorbar(mesh, ax=axes, extend="max").set_label("Sensitivity (no unit)")
     return figure

@@ -27,9 +27,10 @@ INSENSITIVE, UNRELIABLE = "insensitive", "unreliable"
 FEWEST_DRAWS = 100  # for a tail to be fitted
 _NEAR = 1.01
 _MOST_K = 0.7
+_BATCHES = 8
 _COLUMNS = (
     *("component", "kind", *KEYS, "sensitivity", "diagnosis"),
-    *("mean_weaker", "mean", "mean_stronger", "pareto_k"),
+    *("mean_weaker", "mean", "mean_stronger", "pareto_k", "mc_error"),
 )
 
 
@@ -55,26 +56,13 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
         for *label, draws in targets:
             # On the log scale, a long tail does not drown the rest of the posterior.
             scaled = np.log(draws) if draws.min() > 0 else draws
-            sensitivity = array_stats.power_scale_sense(
-                scaled[None], near[0][0][None], near[1][0][None], 1 / _NEAR, _NEAR
-            )
+            sensitivity, error = _sensitivity(np.array([scaled, near[0][0], near[1][0]]))
             pulls[name, kind, label[0]] = np.cov(scaled, density)[0, 1]
             means = [own @ draws if k <= _MOST_K else np.nan for own, k in far]
             diagnosis = UNRELIABLE if max(k for _, k in near) > _MOST_K else ""
             pareto_k = max(k for _, k in far)
-            rows.append(
-                (
-                    name,
-                    kind,
-                    *label,
-                    float(sensitivity),
-                    diagnosis,
-                    means[0],
-                    draws.mean(),
-                    means[1],
-                    pareto_k,
-                )
-            )
+            shifts = means[0], draws.mean(), means[1]
+            rows.append((name, kind, *label, sensitivity, diagnosis, *shifts, pareto_k, error))
     table = pd.DataFrame(rows, columns=_COLUMNS).astype(LABEL_TYPES)
     table["diagnosis"] = [
         own.diagnosis or _diagnosis(own, table, pulls) for own in table.itertuples()
@@ -93,6 +81,21 @@ def weights(log_density: Floats, power: float) -> tuple[Floats, float]:
     return found / found.sum(), float(k)
 
 
+def _sensitivity(draws_and_weights: Floats) -> tuple[float, float]:
+    """With its Monte Carlo error.
+
+    It is a distance, so noise adds to its square, and in a batch of the draws adds that much more.
+    """
+
+    def of(part: Floats) -> float:
+        weaker, stronger = part[1:, None] / part[1:].sum(axis=1)[:, None, None]
+        return float(array_stats.power_scale_sense(part[:1], weaker, stronger, 1 / _NEAR, _NEAR))
+
+    whole = of(draws_and_weights)
+    batches = [of(own) for own in np.array_split(draws_and_weights, _BATCHES, axis=1)]
+    return whole, np.sqrt(max(np.mean(np.square(batches)) - whole**2, 0) / (_BATCHES - 1))
+
+
 def reliability_check(table: pd.DataFrame) -> Check:
     worst = table.loc[table["pareto_k"].idxmax()]
     advice = (
@@ -105,14 +108,19 @@ def reliability_check(table: pd.DataFrame) -> Check:
 
 def _diagnosis(row: Any, table: pd.DataFrame, pulls: Mapping[tuple, float]) -> str:
     """`pulls` has the direction in which a component, made stronger, moves a quantity."""
+    if row.kind == "data":
+        return INFORMS if _informs(row) else INSENSITIVE
     if row.sensitivity < THRESHOLD:
         return INSENSITIVE
-    if row.kind == "data":
-        return INFORMS
     data = table[(table["component"] == ALL_DATA) & (table["quantity"] == row.quantity)]
-    if not (data["sensitivity"] >= THRESHOLD).any():
+    if not _informs(data).any():
         return RESTS
     are_opposed = (
         pulls[row.component, "prior", row.quantity] * pulls[ALL_DATA, "data", row.quantity] < 0
     )
     return CONFLICT if are_opposed else SHARED
+
+
+def _informs(data: Any) -> Any:
+    """A log likelihood varies so much between draws that noise alone can reach the threshold."""
+    return data.sensitivity - data.mc_error >= THRESHOLD
