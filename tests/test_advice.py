@@ -93,7 +93,7 @@ def test_the_quota_by_survey_is_what_next_years_fit_gives(estimate, has_2010_sur
         return assessment.decide(assessment.fit(model))
 
     today = advice()
-    row = today.quota_by_survey.set_index("relative").loc[0.6]
+    row = today.quota_by_survey.set_index("relative").loc[0.4]
     assert row["survey_year"] == 2010 + has_2010_survey
     indices.loc[row["survey_year"], "strs_survey"] = row["value"]
     if has_2010_survey:
