@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from assessment.dynamics import age_kernels, age_year, schedules
-from assessment.dynamics.age_history import history
+from assessment.dynamics.age_history import history, history_adjoint
 from assessment.dynamics.looks import BY_CELL, COUNT, OVER_THE_YEAR, WEIGHT, Look, look_arrays
 from assessment.models.catch_at_age import graph
 from assessment.models.catch_at_age.reference import scan_history
@@ -43,6 +43,7 @@ def random_stock(seed, pressure=0.08):
         landings * (rng.uniform(size=landings.shape) < 0.8),
         np.column_stack([rng.integers(2, size=years), setting, setting + rows]),
         *look_arrays(looks).values(),
+        np.zeros(0),
         np.array([ages]),
     )
 
@@ -152,3 +153,29 @@ def test_selectivity_has_its_stated_points():
     rising = schedules.selectivity(np.array([42, 50, 58]), 50, 8, 30, 5, is_dome=0)
     falling = schedules.selectivity(np.array([130, 135]), 50, 8, 80, 5, is_dome=1)
     np.testing.assert_allclose([*rising, *falling], [0.05, 0.5, 0.95, 0.5, 0.05])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_steered_recruits_solve_their_equation_and_have_the_gradient_of_differences(seed):
+    *inputs, _, ages = random_stock(seed)
+    rng = np.random.default_rng(seed)
+    worth = rng.uniform(0.5, 3, len(inputs[0]))
+    worth /= worth[:: ages[0]].mean()
+    inputs[1], inputs[2] = np.array([0.0, 1.0]), 1e4 * inputs[2]
+    outputs = history(*inputs, worth, ages)
+    later = outputs[0][1:]
+    found = later[:, :: ages[0]].sum(axis=1) * (later @ worth) ** age_year.PULL
+    np.testing.assert_allclose(found, inputs[2], rtol=1e-12)
+
+    weights = [rng.normal(size=own.shape) for own in outputs]
+    gradients = history_adjoint(*inputs, worth, ages, *outputs, *weights)
+    steps = [1e-5 * own * rng.normal(size=own.shape) for own in inputs[:7]]
+
+    def total(sign):
+        moved = [own + sign * step for own, step in zip(inputs, steps, strict=False)]
+        changed = history(*moved, *inputs[7:], worth, ages)
+        return sum(map(np.vdot, changed, weights))
+
+    assert sum(map(np.vdot, gradients, steps)) == pytest.approx(
+        (total(1) - total(-1)) / 2, rel=1e-4
+    )

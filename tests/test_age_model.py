@@ -245,3 +245,40 @@ def test_the_gradient_holds_with_growth_recruitment_and_the_start_all_estimated(
             function(*point[:at], point[at] + sign * step, *point[at + 1 :])[0] for sign in (1, -1)
         )
         assert gradient @ step == pytest.approx((ahead - behind) / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("start", ["unfished", "fished"])
+def test_steering_is_a_change_of_variables(start):
+    priors = {"recruitment_sd": 0.5, "recruitment_autocorrelation": 0.4}
+    priors |= {"initial_f": 0.2} if start == "fished" else {}
+
+    def density(is_steered):
+        options = {"start": start, "heavily_fished": is_steered}
+        built = plain_model(100, priors=STEADY | priors, options=options).build()
+        (noise,) = built.replace_rvs_by_values([built["recruitment_noise"]])
+        (states,) = [own for own in built.value_vars if "recruitment" in own.name]
+        others = {own: built.initial_point()[own.name] for own in built.value_vars if own != states}
+        outputs = [built.logp(), noise + 0]
+        return pytensor.function([states], outputs, givens=others, mode="FAST_COMPILE")
+
+    steered, plain = density(True), density(False)
+    point = np.random.default_rng(0).normal(0.3, 0.1, len(YEARS) + len(AGES) * (start == "fished"))
+    found, noise = steered(point)
+    slopes = [
+        (steered(point + step)[1] - steered(point - step)[1]) / 2e-5
+        for step in 1e-5 * np.eye(len(point))
+    ]
+    assert found == pytest.approx(plain(noise)[0] + np.linalg.slogdet(slopes)[1], abs=1e-4)
+
+
+def test_a_history_that_rounding_changes_is_refused():
+    model = plain_model(100)
+    layout, replay = model.layout, replay_of(model)
+    values = {
+        "parameters": layout.medians,
+        "recruitment_noise": np.zeros(len(layout.cohorts)),
+        "catchability_scaled": np.ones(1),
+        "fishing_mortality": 1.02 * replay.f,
+    }
+    with pytest.raises(assessment.InputError, match="rounding errors"):
+        model.quantities({name: own[None, None] for name, own in values.items()})

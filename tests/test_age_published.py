@@ -94,6 +94,7 @@ def test_the_kernel_repeats_the_agencys_two_sex_history(reference_data):
         table("landings")[fleets].to_numpy().copy(),
         np.tile([0, *range(6)], (len(series), 1)),
         *look_arrays([]).values(),
+        np.zeros(0),
         np.array([35]),
     )
     np.testing.assert_allclose(numbers[:-1] @ fecundity, 1000 * series["ssb"], rtol=0.01)

@@ -11,6 +11,7 @@ Inputs, in order:
     rows         by year: the biology row, then each fleet's `kept` row, then each one's `dying` row
     looks        sorted by year: the year, a gear row, a kind, and a position in that kind's output
     timing       of each look, as a share of the year; negative for the mean over the year
+    worth        empty; or by cell, in recruits: the recruits are then `steered_recruits`
     ages         a vector of one: the number of ages
 
 A look multiplies the numbers alive by a gear row, and gives their weight, their count, or the
@@ -21,6 +22,7 @@ import numpy as np
 
 from assessment.arrays import Floats, Integers
 from assessment.dynamics.age_year import (
+    PULL,
     add_scaled,
     beverton_holt,
     catch_jacobian,
@@ -33,6 +35,7 @@ from assessment.dynamics.age_year import (
     set_mortality,
     solve_f,
     solve_in_place,
+    steered_recruits,
 )
 from assessment.dynamics.jit import kernel
 from assessment.dynamics.looks import BY_CELL, WEIGHT
@@ -51,6 +54,7 @@ def history(
     rows: Integers,
     looks: Integers,
     timing: Floats,
+    worth: Floats,
     ages: Integers,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Numbers by year (and one year more), F by year and fleet, the looks' totals and cells."""
@@ -75,6 +79,9 @@ def history(
                 totals[at] = dot(work[3], gear[row])
             look += 1
         recruits = multiplier[year] * beverton_holt(dot(alive, fecundity[biology]), curve)
+        if len(worth):
+            grow_older(alive, work[1], 0.0, ages[0], numbers[year + 1])
+            recruits = steered_recruits(recruits, dot(numbers[year + 1], worth))
         grow_older(alive, work[1], recruits, ages[0], numbers[year + 1])
     return numbers, f, totals, by_cell
 
@@ -92,6 +99,7 @@ def history_adjoint(
     rows: Integers,
     looks: Integers,
     timing: Floats,
+    worth: Floats,
     ages: Integers,
     numbers: Floats,
     f: Floats,
@@ -116,9 +124,15 @@ def history_adjoint(
         multiply(biomass, alive, weight[biology])
         set_mortality(f[year], natural[biology], gear, dying, work)
 
-        d_recruits = _grow_older_adjoint(alive, work[1], ages[0], d_later, d_alive, d_z)
         spawners = dot(alive, fecundity[biology])
         expected = beverton_holt(spawners, curve)
+        d_recruits = d_later[:: ages[0]].mean()
+        if len(worth):
+            recruits, whole = numbers[year + 1, :: ages[0]].sum(), dot(numbers[year + 1], worth)
+            d_log_level = d_recruits * recruits / (1 + PULL * recruits / whole)
+            add_scaled(d_later, -PULL * d_log_level / whole, worth)
+            d_recruits = d_log_level / (multiplier[year] * expected)
+        _grow_older_adjoint(alive, work[1], ages[0], d_later, d_alive, d_z)
         d_multiplier[year] = d_recruits * expected
         pulled = d_recruits * multiplier[year] / (curve[0] + curve[1] * spawners)
         d_curve[0] -= pulled * expected
@@ -170,17 +184,14 @@ def _share_alive(timing: float, work: Floats, ones: Floats) -> Floats:
 @kernel
 def _grow_older_adjoint(
     alive: Floats, surviving: Floats, ages: int, d_later: Floats, d_alive: Floats, d_z: Floats
-) -> float:
-    """Set `d_alive` and `d_z`, and return the gradient of the recruits."""
+) -> None:
+    """Set `d_alive` and `d_z`."""
     multiply(d_alive[:-1], d_later[1:], surviving[:-1])
-    d_recruits = 0.0
     for first in range(0, len(alive), ages):
         last = first + ages - 1
         d_alive[last] = d_later[last] * surviving[last]
-        d_recruits += d_later[first] * ages / len(alive)
     for cell in range(len(alive)):
         d_z[cell] = -d_alive[cell] * alive[cell]
-    return d_recruits
 
 
 @kernel

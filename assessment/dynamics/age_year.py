@@ -14,6 +14,7 @@ from assessment.dynamics.jit import kernel
 
 # Above this F a fleet falls short of its landings, so that the catch equation always has a root.
 HIGHEST_F = 4.0
+PULL = 3  # of steering; a drift shrinks each year by 1 + this times the recruits' share of worth
 _TOLERANCE = 1e-10
 _MOST_STEPS = 60
 
@@ -183,6 +184,20 @@ def grow_older(
         last = first + ages - 1
         following[first] = recruits * ages / len(numbers)
         following[last] += numbers[last] * surviving[last]
+
+
+@kernel
+def steered_recruits(level: float, survivors: float) -> float:
+    """The root of R (survivors + R)^PULL = level, by Newton's method in log R from above."""
+    target = math.log(level)
+    log_recruits = min(target - PULL * math.log(survivors), target / (1 + PULL))
+    for _ in range(_MOST_STEPS):
+        recruits = math.exp(log_recruits)
+        excess = log_recruits + PULL * math.log(survivors + recruits) - target
+        log_recruits -= excess / (1 + PULL * recruits / (survivors + recruits))
+        if not excess > _TOLERANCE:
+            break
+    return math.exp(log_recruits)
 
 
 @kernel

@@ -107,11 +107,12 @@ def trajectory_checks(
     ]
 
 
-def mode_checks(mode: Mode) -> list[Check]:
+def mode_checks(mode: Mode, hint: str = "") -> list[Check]:
     advice = (
         f"The optimiser stopped while the density still rose along {mode.steepest}. Do not use "
-        "this mode. Check that the data bear on that parameter, or give it a prior with a peak."
-    )
+        "this mode. Check that the data bear on that parameter, or give it a prior with a peak. "
+        + hint
+    ).strip()
     status = _status(fails=not mode.was_reached)
     reached = Check(
         "mode_reached",

@@ -60,7 +60,7 @@ def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: 
         mode = find_mode(blueprint)
     at_mode = quantities_at(model, mode)
     groups = {"mode": at_mode.isel(chain=0, draw=0, drop=True)}
-    rows = checks.mode_checks(mode)
+    rows = checks.mode_checks(mode, blueprint.if_stuck)
     runs: list[Run] = []
     if mode_only:
         rows += model.checks(at_mode)

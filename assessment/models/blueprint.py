@@ -33,6 +33,7 @@ class Blueprint:
     edgeless: tuple[str, ...] = ()  # those that the data may rightly put far from zero
     is_uncorrelated: bool = False  # so that the sampler learns only a scale for each coordinate
     starts_at_mode: bool = False  # for a posterior too narrow for chains to find from afar
+    if_stuck: str = ""  # what the user can try when the mode is not reached
 
     def build(self) -> "pm.Model":
         import pymc as pm

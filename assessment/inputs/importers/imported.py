@@ -115,8 +115,10 @@ class Imported:
                     "landings then."
                 )
         if has_ages:
+            # It leaves the posterior as it is, and stocks with such data often need it.
+            spec["options"] = {"heavily_fished": True}
             if self.starts_fished:
-                spec["options"] = {"start": "fished"}
+                spec["options"]["start"] = "fished"
             spec["fleets"] = {
                 name: self.fleet(name)
                 for name in dict.fromkeys(

@@ -52,11 +52,12 @@ class Stock(NamedTuple):
     gear: Any
     deviations: Any
     arrays: Arrays
+    worth: Any = np.zeros(0)
 
     def kernel_inputs(self, looks: Arrays | None = None) -> tuple[Any, ...]:
         arrays, looks = self.arrays, looks or self.arrays
-        fixed = arrays["landings"], arrays["rows"], looks["looks"], looks["timing"], arrays["ages"]
-        return (*self[:7], *fixed)
+        fixed = arrays["landings"], arrays["rows"], looks["looks"], looks["timing"]
+        return (*self[:7], *fixed, self.worth, arrays["ages"])
 
 
 def biology(values: Any, arrays: Arrays, form: BiologyForm, xp: ModuleType = np) -> dict[str, Any]:

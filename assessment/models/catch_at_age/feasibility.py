@@ -35,6 +35,9 @@ def refuse_impossible_data(layout: Layout, draft: Draft) -> None:
     _refuse_impossible_bins(layout, arrays)
     _refuse_wrong_scales(layout, arrays["length"], draft)
     _refuse_idle_regulations(layout, draft)
+    if layout.spec.options.heavily_fished and not layout.medians[layout.at("recruitment_sd")] > 0:
+        cause = "this acts through recruitment, whose sd is 0"
+        raise refusal(draft.place("options", "heavily_fished"), cause, "Remove it")
 
 
 def _refuse_wrong_scales(layout: Layout, lengths: np.ndarray, draft: Draft) -> None:

@@ -10,7 +10,8 @@ import pytensor.tensor as pt
 from assessment.dynamics import age_history, age_kernels
 from assessment.dynamics.age_year import HIGHEST_F
 from assessment.models import compositions
-from assessment.models.catch_at_age import equations
+from assessment.models.blueprint import STATE_JACOBIAN
+from assessment.models.catch_at_age import equations, steering
 from assessment.models.catch_at_age.structure import Structure
 from assessment.models.catch_at_age.tagged import size_and_rates
 from assessment.models.kernel_op import Kernel
@@ -30,9 +31,18 @@ def add_variables(
     structure: Structure, data: Mapping[str, Any], dynamics: Callable = history
 ) -> None:
     values = pt.concatenate([add_block(structure.parameters, data), np.ones(1)])
-    noise = pm.Normal("recruitment_noise", dims="cohort")
-    stock = equations.stock(values, noise, data, structure.form, _autoregression, pt)
-    numbers, f, totals, by_cell = dynamics(*stock.kernel_inputs())
+    if structure.is_steered:
+        states = pm.Flat(steering.COORDINATES, dims="cohort")
+    else:
+        states = pm.Normal("recruitment_noise", dims="cohort")
+    stock = equations.stock(values, states, data, structure.form, _autoregression, pt)
+    driven = steering.steered(stock, states, pt) if structure.is_steered else stock
+    numbers, f, totals, by_cell = dynamics(*driven.kernel_inputs())
+    if structure.is_steered:
+        noise, jacobian = steering.implied(stock, numbers, values, structure.form.fished_start, pt)
+        pm.Deterministic("recruitment_noise", noise, dims="cohort")
+        pm.Potential("recruitment_prior", pm.logp(pm.Normal.dist(), noise).sum())
+        pm.Potential(STATE_JACOBIAN, jacobian)
     pm.Deterministic("fishing_mortality", f, dims=("landings_year", "fleet"))
     pm.Potential("shortfall", -(pt.maximum(f - HIGHEST_F, 0) ** 6).sum() / (2 * _SHORTFALL_SD**2))
 

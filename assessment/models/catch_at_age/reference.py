@@ -1,7 +1,7 @@
 """The dynamics as a plain pytensor scan: slow, but easy to read against the paper.
 
 Tests hold `dynamics.age_history` equal to it, in values and gradients. That module describes the
-inputs and outputs.
+inputs and outputs. Steering is left out: it is held to the density without it.
 """
 
 from typing import Any
@@ -26,6 +26,7 @@ def scan_history(*inputs: Any, newton_steps: int = 8) -> tuple[Any, Any, Any, An
         rows,
         looks,
         timing,
+        _,
         ages,
     ) = map(pt.as_tensor, inputs)
     fleets, biology = landings.shape[1], rows[:, 0]

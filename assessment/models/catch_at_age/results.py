@@ -10,6 +10,7 @@ from assessment.dynamics import equilibrium, schedules
 from assessment.dynamics.equilibrium import LANDED, LEGAL, RECRUITS, SPAWNERS
 from assessment.dynamics.harvest_rule import rule_harvest_rate
 from assessment.dynamics.looks import OVER_THE_YEAR, WEIGHT, Look, look_arrays
+from assessment.errors import refusal
 from assessment.models.base import POOL, SAMPLE_DIMS
 from assessment.models.catch_at_age import equations
 from assessment.models.catch_at_age.equations import KEPT, RELEASED, SELECTED
@@ -19,6 +20,7 @@ from assessment.models.stock import to_advice_year
 
 SPR_TARGETS = (30, 35, 40)
 _SUBLEGAL_DYING = 4  # a fifth part of the gear table, which only the results need
+_MOST_DRIFT = 0.01
 _WITH_A_UNIT = (
     *("msy", "b_msy", "biomass", "legal_biomass", "recruitment"),
     *("landed", "released", "dead_released"),
@@ -31,6 +33,8 @@ def quantities(graph_values: Mapping[str, Floats], layout: Layout) -> xr.Dataset
     tally = _Tally(layout)
     found = _stacked(tally(vector[at], noise[at]) for at in np.ndindex(shape))
     found = {name: values.reshape(*shape, *values.shape[1:]) for name, values in found.items()}
+    if "fishing_mortality" in graph_values:
+        _refuse_drift(found["fishing_mortality"][..., -1, :-1], graph_values["fishing_mortality"])
     for name in _WITH_A_UNIT:
         found[name] *= layout.unit
     parameters = _parameters(vector, graph_values["catchability_scaled"], layout)
@@ -62,6 +66,13 @@ def quantities(graph_values: Mapping[str, Floats], layout: Layout) -> xr.Dataset
             coords[dims[2]] = [own.group for own in layout.all_parameters if own.name == name]
     variables |= parameters | {"recruitment_noise": ((*SAMPLE_DIMS, "cohort"), noise)}
     return xr.Dataset(variables, coords)
+
+
+def _refuse_drift(replayed: Floats, fitted: Floats) -> None:
+    """Results come from the noise, and hard fishing multiplies its rounding error each year."""
+    if (np.abs(replayed - fitted.sum(axis=-1)) > _MOST_DRIFT * replayed).any():
+        cause = "the stock is fished so hard for so long that rounding errors change its history"
+        raise refusal("the fit", cause, "Start it later, with reading.all.first_year")
 
 
 def reference_points(fishery: equilibrium.Fishery) -> dict[str, float]:

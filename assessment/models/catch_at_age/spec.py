@@ -41,6 +41,7 @@ class Data(JointData):
 class Options(StockOptions, RecoveryOptions):
     tagging_fleet: str | None = None
     start: Literal["unfished", "fished"] = "unfished"
+    heavily_fished: Annotated[bool, Field(strict=True)] = False
     bias_correction: Annotated[bool, Field(strict=True)] = True
     allocation_years: tuple[Count, Count] | None = None
     age_likelihood: Likelihood | None = None

@@ -8,6 +8,7 @@ from assessment.arrays import Floats, in_units_of
 from assessment.dynamics.age_year import HIGHEST_F
 from assessment.inputs.distributions import Distribution
 from assessment.models.blueprint import Blueprint
+from assessment.models.catch_at_age import steering
 from assessment.models.catch_at_age.equations import Form
 from assessment.models.catch_at_age.layout import Layout
 from assessment.models.catch_at_age.replay import Replay, best_log_catchability
@@ -19,6 +20,7 @@ from assessment.models.tags.joint import JointTags
 
 _TYPICAL_SD = 0.3
 _GENTLE_F = HIGHEST_F / 8
+_IF_STUCK = "If F has long been high, set options.heavily_fished = true."
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Structure:
     has_tags: bool
     samples: tuple[tuple[str, Family], ...]
     tags: TagForm | None
+    is_steered: bool
 
 
 def blueprint(layout: Layout, tags: JointTags | None = None) -> Blueprint:
@@ -72,14 +75,21 @@ def blueprint(layout: Layout, tags: JointTags | None = None) -> Blueprint:
         has_tags=len(data.tags) > 0,
         samples=tuple((own.kind, own.family) for own in data.samples),
         tags=tags.evidence.form if tags else None,
+        is_steered=layout.spec.options.heavily_fished,
     )
-    integrated: tuple[str, ...] = ("recruitment_noise",) if layout.integrates_deviations else ()
+    states = steering.COORDINATES if structure.is_steered else "recruitment_noise"
+    if structure.is_steered:
+        arrays |= steering.steering_arrays(start.stock)
+    integrated: tuple[str, ...] = (states,) if layout.integrates_deviations else ()
     if tags:
         arrays |= tag_arrays(layout, tags)
         coords |= tags.evidence.coords()
         integrated += tags.evidence.unknowns.integrated
+    hint = "" if structure.is_steered else _IF_STUCK
     graph = "assessment.models.catch_at_age.graph"
-    return Blueprint(graph, structure, arrays, coords, integrated, starts_at_mode=True)
+    return Blueprint(
+        graph, structure, arrays, coords, integrated, starts_at_mode=True, if_stuck=hint
+    )
 
 
 def _following(priors: list[Distribution], information: Floats) -> Floats:

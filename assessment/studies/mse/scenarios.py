@@ -92,6 +92,9 @@ def scenarios(model: StockModel, settings: Mse) -> Iterator[tuple[str, Scenario]
         if (own.advice_year, own.spec.units) != (model.advice_year, model.spec.units):
             cause = "its last year or its unit is not the operating model's"
             raise refusal(model.draft.place(*key), cause, "Give it a study of its own")
+        if at == "posterior_mean" and getattr(own.spec.options, "heavily_fished", False):
+            cause = "a heavily fished stock strays from its history at the mean of its parameters"
+            raise refusal(model.draft.place(*key, "at"), cause, "Use the mode, a quantile or draws")
         given = validated(Future, future, model.draft, *key, "future")
         given = _completed(given, settings, model, own, (*key, "future"))
         yield name, Scenario(own, at, given, _settings(layer))
