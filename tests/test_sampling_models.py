@@ -184,3 +184,22 @@ def test_release_errors_add_to_the_estimated_sd():
         for own in (given, example("simulated", {"priors.release_sd": 0.5}))
     ]
     pd.testing.assert_frame_equal(*tables)
+
+
+@pytest.mark.parametrize("family", ["gamma", "lognormal"])
+def test_the_family_of_the_catches_is_found_in_any_unit(family):
+    rng = np.random.default_rng(0)
+    tables = fisheries.observed(rng, fisheries.fishery(rng, 4000, family=family), 0.5)
+    for unit in (1, 1e-3):
+        tables["sets"][["retained", "discarded"]] *= unit
+        described = assessment.make_model("discards", tables).describe()
+        assert any(f"is {family} (the likelier family)" in line for line in described)
+
+
+def test_totals_that_a_large_sample_contradicts_are_flagged():
+    rng = np.random.default_rng(0)
+    tables = fisheries.observed(rng, fisheries.fishery(rng, 6000, family="gamma"), 0.3)
+    for family, status in (("gamma", "pass"), ("lognormal", "warn")):
+        model = assessment.make_model("discards", tables, options={"likelihood": family})
+        checks = assessment.fit(model, mode_only=True).checks.set_index("check")
+        assert checks.loc["textbook_agreement", "status"] == status

@@ -6,10 +6,11 @@ in size, as they do where only small catches are thrown back. So may the share t
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from assessment.arrays import Floats
 from assessment.inputs.priors import FROM_ZERO, POSITIVE, SHARE, lognormal, spread_prior
@@ -41,6 +42,7 @@ DISCARD_PARAMETERS: Known = {
     "slope_sd": (FROM_ZERO, 0.5),
 }
 DISCARDING = "discarding"
+_LEAST_SPREAD = 0.01  # below this the two families are alike
 KINDS = ("kept", "sorted", "dumped")
 _PARTS = {
     "catch_chance": PRESENCE,
@@ -74,7 +76,7 @@ class DiscardHurdle:
         rows["kind"] = np.array(KINDS)[discards * (1 + dumps)]
         cv, concentration = (np.tile(values[0, at], count) for at in self.spreads.values())
         size = drawn_catches(np.exp(predicted("catch_size")), cv, self.hurdle.is_gamma, rng)
-        rows["log_catch"] = np.log(size / np.tile(self.typical_catch, count))
+        rows = rows.assign(**catch_terms(np.log(size / np.tile(self.typical_catch, count))))
         share = drawn_shares(special.expit(predicted("discarded_share")), concentration, rng)
         share = discards * np.where(dumps, 1, np.clip(share, 1e-9, 1 - 1e-9))
         retained, discarded = (has_catch * size * own for own in (1 - share, share))
@@ -87,7 +89,8 @@ def discard_hurdle(setup: Setup, data: ObservedSets) -> DiscardHurdle:
     share = caught["discarded"] / caught["caught"]
     caught["kind"] = np.array(KINDS)[(share > 0).to_numpy(int) + (share == 1).to_numpy(int)]
     logs = np.log(caught["caught"]).groupby(caught["species"]).mean()
-    caught["log_catch"] = np.log(caught["caught"]) - logs.reindex(caught["species"]).to_numpy(float)
+    relative = np.log(caught["caught"]) - logs.reindex(caught["species"]).to_numpy(float)
+    caught = caught.assign(**catch_terms(relative))
     typical = np.exp(logs.reindex(data.species).fillna(logs.mean()).fillna(0).to_numpy(float))
     by = ["species", *CELL, *["trip"] * data.has_trips]
     informing = {
@@ -97,7 +100,8 @@ def discard_hurdle(setup: Setup, data: ObservedSets) -> DiscardHurdle:
         "dump_chance": counted(caught[share > 0], by, share[share > 0] == 1),
         "discarded_share": caught.assign(value=share)[caught["kind"] == "sorted"],
     }
-    hurdle, predictors = Hurdle(setup.unknowns, setup.spec.options.likelihood == "gamma"), {}
+    family = setup.spec.options.likelihood or _likelier_family(caught)
+    hurdle, predictors = Hurdle(setup.unknowns, family == "gamma"), {}
     spreads = {
         name: [setup.unknown(name, own or None) for own in data.species]
         for name in ("catch_cv", "share_concentration")
@@ -132,8 +136,8 @@ def discard_hurdle(setup: Setup, data: ObservedSets) -> DiscardHurdle:
                 hurdle.add_term(
                     found, own, ["species"], setup.unknown("slope_sd"), "log_effort", cells
                 )
-        if name == "discarded_share":
-            hurdle.add_term(found, own, ["species"], setup.unknown("slope_sd"), "log_catch", cells)
+        for x in catch_terms(0.0) if name == "discarded_share" else ():
+            hurdle.add_term(found, own, ["species"], setup.unknown("slope_sd"), x, cells)
         if "trials" in own:
             hurdle.observe(COUNTS, found, own)
         else:
@@ -151,6 +155,32 @@ def discard_hurdle(setup: Setup, data: ObservedSets) -> DiscardHurdle:
                 spread_at=own["species"].map(at).to_numpy(np.int64),
             )
     return DiscardHurdle(data, hurdle, predictors, spreads, trip_sds, typical)
+
+
+def catch_terms(log_catch: Any) -> dict[str, Any]:
+    """Large catches carry most of the weight, so their share has a slope of its own."""
+    return {"log_catch": log_catch, "large_catch": np.logaddexp(0, 2 * log_catch) / 2}
+
+
+def _likelier_family(caught: pd.DataFrame) -> str:
+    """By maximum likelihood, with a mean for each cell and a spread for each species.
+
+    A lognormal fitted to gamma catches takes their small values for a long tail, and its totals
+    are a third too high.
+    """
+    logs = np.log(caught["caught"]) - caught.get("log_effort", 0)
+    rows = caught.assign(logs=logs, rates=np.exp(logs))
+    cells = rows.groupby(["species", "cell"])
+    rows["logs"] -= cells["logs"].transform("mean")
+    rows["rates"] /= cells["rates"].transform("mean")
+    lead = 0.0
+    for _, own in rows[cells["logs"].transform("size") > 2].groupby("species"):
+        if own["logs"].std() > _LEAST_SPREAD:
+            rates = own["rates"]
+            gamma = stats.gamma(*stats.gamma.fit(rates, floc=0))
+            lead += (gamma.logpdf(rates) + np.log(rates)).sum()
+            lead -= stats.norm(0, own["logs"].std(ddof=0)).logpdf(own["logs"]).sum()
+    return "gamma" if lead >= 0 else "lognormal"
 
 
 def _level(setup: Setup, name: str, species: str, rows: pd.DataFrame) -> int:

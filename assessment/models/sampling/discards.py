@@ -1,6 +1,6 @@
 """The model `discards`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
@@ -15,6 +15,7 @@ from assessment.inputs.spec import Spec
 from assessment.inputs.spec_files import Draft
 from assessment.models.base import Check, Classical, Outputs, flat
 from assessment.models.sampling.coverage import coverage_tables
+from assessment.models.sampling.discard_checks import expansion_check, landings_check, sample_checks
 from assessment.models.sampling.discard_estimators import discard_estimates, log_estimates
 from assessment.models.sampling.discard_hurdle import (
     DISCARD_PARAMETERS,
@@ -36,7 +37,6 @@ from assessment.models.sampling.unobserved import unobserved_catches
 from assessment.models.setup import keyed_rows
 
 FROM_LANDINGS = "discarded_from_landings"
-_LANDINGS_GAP = 3  # a factor, between the known landings and what the observers imply
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +95,8 @@ class Discards(HurdleModel):
                 for name, word in names.items()
                 if data.cells[name].iloc[0]
             ),
-            f"A catch above zero is {options.likelihood}"
+            f"A catch above zero is {'gamma' if self.hurdle.is_gamma else 'lognormal'}"
+            + " (the likelier family)" * (options.likelihood is None)
             + (", and grows with effort." if "effort" in data.sets else "."),
         ]
         if data.species != [""]:
@@ -123,7 +124,7 @@ class Discards(HurdleModel):
             )
         return [
             *lines,
-            *(own.advice for own in self._sample_checks() if own.advice),
+            *(own.advice for own in sample_checks(self.data) if own.advice),
             *self.table_notes(),
         ]
 
@@ -181,7 +182,12 @@ class Discards(HurdleModel):
         return {"sets": rows[list(self.tables["sets"].columns)]}, fishery
 
     def checks(self, quantities: xr.Dataset) -> list[Check]:
-        return [*self._sample_checks(), *self.tail_check(quantities), *self._landings_check()]
+        return [
+            *sample_checks(self.data),
+            *self.tail_check(quantities),
+            *landings_check(self.data, self.landings),
+            *expansion_check(self.data, quantities),
+        ]
 
     def classical(self, rng: np.random.Generator) -> list[Classical]:
         count = self.spec.options.resamples
@@ -212,62 +218,6 @@ class Discards(HurdleModel):
                     errors[name] = pd.Series(np.log(high / low) / 2, years)
             found |= yearly_outputs(values, errors, ("releases", "release_se"), suffix)
         return found
-
-    def _sample_checks(self) -> Iterator[Check]:
-        data, cells = self.data, self.data.cells
-        is_partial = (cells["observed"] < cells["sets"]).to_numpy()
-        unit = "trip" if data.has_trips else "set"
-        units = cells["observed"]
-        if data.has_trips:
-            units = data.sets.groupby("cell")["trip"].nunique().reindex(cells.index, fill_value=0)
-        is_empty = (data.by_cell(data.caught) == 0) & (is_partial & (units > 0).to_numpy())[:, None]
-        for check, names, advice in (
-            (
-                "unobserved_strata",
-                data.cell_names(is_partial & (units == 0)),
-                "No set was observed in {}. The posterior there comes from the other strata "
-                "and the priors, and textbook totals that need it are blank.",
-            ),
-            (
-                "single_set_strata",
-                data.cell_names(is_partial & (units == 1)),
-                f"Only one {unit} was observed in {{}}, so textbook errors that need it are blank.",
-            ),
-            (
-                "no_catch_seen",
-                (
-                    name
-                    for at, own in enumerate(data.species)
-                    for name in data.cell_names(is_empty[:, at], own)
-                ),
-                "No catch was seen in {}. The textbook estimate there is 0, and the posterior "
-                "gives an upper bound.",
-            ),
-        ):
-            found = list(names)
-            yield Check.warning_if(found, check, "all", len(found), 0, advice.format(listed(found)))
-
-    def _landings_check(self) -> Iterator[Check]:
-        """A slip of units between the two would pass into the releases."""
-        cells = self.data.cells
-        raising = (cells["sets"] / cells["observed"].clip(lower=1)).to_numpy()[:, None]
-        implied = self.data.pooled(self.data.by_cell(self.data.retained) * raising)
-        has_both = (self.landings > 0) & (implied > 0)
-        if has_both.any():
-            ratio = float(np.median(self.landings[has_both] / implied[has_both]))
-            advice = (
-                f"The known landings are about {ratio:.3g} times the retained catch that the "
-                "observers "
-                "imply. Give both in one unit, and for the same fishery."
-            )
-            yield Check.warning_if(
-                max(ratio, 1 / ratio) > _LANDINGS_GAP,
-                "landings_scale",
-                "all",
-                ratio,
-                _LANDINGS_GAP,
-                advice,
-            )
 
 
 def _known_landings(table: RecordTable | None, data: ObservedSets) -> Floats:

@@ -44,7 +44,7 @@ class DiscardData(Data):
 
 
 class DiscardOptions(Section):
-    likelihood: Family = "lognormal"
+    likelihood: Family | None = None
     resamples: Resamples = 1000
     fleet: Name | None = None
     release_factor: Annotated[Number, Field(gt=0)] = 1

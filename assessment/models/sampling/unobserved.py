@@ -7,7 +7,13 @@ import pandas as pd
 from scipy import special
 
 from assessment.arrays import Floats
-from assessment.models.sampling.discard_hurdle import DISCARDING, KINDS, DiscardHurdle, by_species
+from assessment.models.sampling.discard_hurdle import (
+    DISCARDING,
+    KINDS,
+    DiscardHurdle,
+    by_species,
+    catch_terms,
+)
 from assessment.models.sampling.hurdle import PRESENCE, SIZE, drawn_catches, drawn_shares
 from assessment.models.sampling.observed_sets import CELL, ObservedSets
 
@@ -64,10 +70,13 @@ def unobserved_catches(
     )
 
     logit = predicted("discarded_share")
-    slope = predicted("discarded_share", log_catch=1.0) - logit
+    slopes = {x: predicted("discarded_share", **{x: 1.0}) - logit for x in catch_terms(0.0)}
     shift, sd = _log_catch_by_weight((1 + squared_cv) * (1 + between_trips) - 1, is_gamma)
     middle = np.log(means[1] / np.tile(parts.typical_catch, len(data.cells))) + shift
-    share = _moments(logit + slope * middle, slope * sd)[0]
+    share = np.zeros(logit.shape)
+    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        terms = catch_terms(middle + node * sd)
+        share += weight * special.expit(logit + sum(slopes[x] * own for x, own in terms.items()))
     if rng is not None:
         sets = np.maximum(counts[1] / (1 + squared_cv), 1)  # as many equal ones would vary as much
         share = drawn_shares(share, (1 + concentration) * sets - 1, rng)
