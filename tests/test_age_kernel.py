@@ -69,6 +69,7 @@ def both_forms():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.long
 def test_the_kernel_equals_the_scan_in_values_and_gradients(both_forms, seed):
     inputs, rng = random_stock(seed), np.random.default_rng(seed)
     weights = [rng.normal(size=own.shape) for own in history(*inputs)]
@@ -76,6 +77,7 @@ def test_the_kernel_equals_the_scan_in_values_and_gradients(both_forms, seed):
         np.testing.assert_allclose(ours, plain, rtol=1e-7, atol=1e-8)
 
 
+@pytest.mark.long
 def test_the_gradient_holds_where_the_stock_cannot_supply_the_landings(both_forms):
     inputs, rng = random_stock(1, pressure=1.5), np.random.default_rng(0)
     outputs = history(*inputs)

@@ -13,6 +13,8 @@ from assessment.inference.density import Density, Target
 from assessment.models.base import parameter_draws
 from assessment.models.catch_at_age.replay import replays
 
+pytestmark = pytest.mark.long
+
 QUICK = {"sampler": {"draws": 250, "tune": 250, "target_accept": 0.9, "extensions": 0}}
 
 

@@ -206,6 +206,7 @@ def test_the_shipped_simulated_data_are_what_simulate_gives():
         pd.testing.assert_frame_equal(table, shipped[key], rtol=1e-4, check_dtype=False)
 
 
+@pytest.mark.long
 def test_a_stock_with_every_parameter_fixed_still_fits_its_recruitment():
     known = STEADY | {"recruitment_sd": 0.5, "index_sd": 0.2, "catchability": 1}
     model = plain_model(50, priors=known)
@@ -216,6 +217,7 @@ def test_a_stock_with_every_parameter_fixed_still_fits_its_recruitment():
     assert ((without_deviations < fitted) & (fitted < YEARS[10:])).all()
 
 
+@pytest.mark.long
 def test_the_gradient_holds_with_growth_recruitment_and_the_start_all_estimated():
     def near(median):
         return {"dist": "lognormal", "median": median, "sd_log": 0.05}

@@ -10,6 +10,8 @@ from assessment.dynamics.age_history import history
 from assessment.dynamics.looks import look_arrays
 from assessment.dynamics.schedules import survivorship
 
+pytestmark = pytest.mark.long
+
 SPECS = ROOT / "tests" / "specs"
 
 

@@ -101,6 +101,7 @@ def test_arviz_gets_pointwise_likelihoods_and_predictions(sablefish):
     assert ((low < observed) & (observed < high)).mean() > 0.85
 
 
+@pytest.mark.long
 def test_a_prior_that_is_infinite_at_a_bound_has_its_mode_there():
     start = {"dist": "beta", "mean": 0.9, "sd": 0.1, "upper": 1}
     model = assessment.read_model(SABLEFISH, {"priors.initial_depletion": start})

@@ -85,6 +85,7 @@ def random_points(size, count):
     return np.random.default_rng(0).normal(0, 0.25, (count, size))
 
 
+@pytest.mark.long
 def test_the_sampled_density_is_the_posterior_times_the_jacobian():
     model = every_option()
     density = Density(model.blueprint(), Target.POSTERIOR)

@@ -52,6 +52,7 @@ def test_the_posterior_matches_quadrature(exact_process_sd):
 
 
 @pytest.mark.filterwarnings("ignore:The effect of Potentials")
+@pytest.mark.long
 def test_pymc_samples_the_built_model_by_itself(exact_process_sd):
     mean, sd = exact_process_sd
     # Uncompiled: PyMC would compile five functions, which takes longer than these few draws.

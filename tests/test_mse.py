@@ -56,6 +56,7 @@ def traces(study, procedure, quantity):
     return rows.pivot(index="replicate", columns="year", values=quantity)
 
 
+@pytest.mark.long
 def test_the_first_scenario_has_the_papers_table_8(paper):
     published = pd.read_csv(ROOT / "data" / "bc_sablefish_2010" / "published_performance.csv")
     published, found = published.query("scenario == 'S1'").set_index("procedure"), scores(paper)
@@ -70,11 +71,13 @@ def test_the_first_scenario_has_the_papers_table_8(paper):
     assert found["assessments"].sum() == 7 * 100 * 36 and not found["failed_assessments"].any()
 
 
+@pytest.mark.long
 def test_a_regulation_starts_in_its_year(paper):
     dead = traces(paper, "AvoidStRsHiTuneH46", "dead_released")
     assert (dead[2011] > 0).all() and not dead[2012].any()
 
 
+@pytest.mark.long
 def test_the_report_shows_the_loop(paper, ages, opened):
     page = opened(ages, None, [paper])
     assert page.locator("#mse ~ div table").nth(1).locator("tbody tr").count() == 7
@@ -83,6 +86,7 @@ def test_the_report_shows_the_loop(paper, ages, opened):
     assert_every_axis_has_its_unit(assessment.figures(ages, None, [paper]))
 
 
+@pytest.mark.long
 def test_surveys_go_on_as_the_age_models_own_would(ages):
     """Against the history kernel: the same stock, given the loop's catches as two more years."""
     seen = []
@@ -219,6 +223,7 @@ def test_each_point_of_the_posterior_can_be_the_truth(sablefish):
     assert drawn.std() > 0.9 * status.std()
 
 
+@pytest.mark.long
 def test_disasters_give_finite_labelled_results(ages, production):
     def raising(data):
         if data.year == 2015:
@@ -246,6 +251,7 @@ def test_disasters_give_finite_labelled_results(ages, production):
     assert "loop_catch_1" in assessment.figures(production, None, [study])
 
 
+@pytest.mark.long
 def test_results_do_not_depend_on_how_they_are_run(production, tmp_path, monkeypatch):
     procedures = {"usual": {}, "slow": {"interval": 2}}
     settings = {"years": 6, "replicates": 130, "procedures": procedures, "tuning": SEARCH}

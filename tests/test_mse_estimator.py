@@ -111,6 +111,7 @@ def test_what_the_tuned_path_lacks_takes_the_plain_one():
     assert isinstance(estimator(example("sablefish", {"options.catch_cv": 0.1})), PlainEstimator)
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")
 def test_impossible_data_fail_one_replicate_and_not_its_next_year():
     model = example("sablefish")
     landings, indices = np.tile(model.data.landings, (2, 1)), np.tile(model.data.indices, (2, 1, 1))

@@ -39,6 +39,7 @@ def files(study):
     return {name: csv_bytes(table) for name, table in study.tables.items()}
 
 
+@pytest.mark.long
 def test_a_killed_worker_changes_nothing(base, serial, tmp_path):
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **settings) as cluster:

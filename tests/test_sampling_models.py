@@ -18,6 +18,8 @@ from assessment.models.base import flat
 from assessment.models.sampling.unobserved import unobserved_catches
 from assessment.studies.sources import log_likelihoods
 
+pytestmark = pytest.mark.long
+
 QUICK = {"chains": 2, "draws": 600, "extensions": 1}
 TRUTH = pd.read_csv(raw_records.FOLDER / "truth.csv", index_col="year")
 
@@ -175,7 +177,6 @@ def test_each_has_the_usual_life(name, request, tmp_path, opened):
     assert_every_axis_has_its_unit(assessment.figures(fit))
 
 
-@pytest.mark.long
 def test_release_errors_add_to_the_estimated_sd():
     releases = pd.read_csv(ROOT / "data" / "simulated_stock" / "releases.csv", index_col="year")
     given = example("simulated", {"priors.release_sd": 0.3, "data.release_se": releases * 0 + 0.4})

@@ -10,6 +10,8 @@ from assessment.inference.simulation import on_tables
 from assessment.models.tags.model import TagModel
 from assessment.studies.selftest import uniformity_p_value
 
+pytestmark = pytest.mark.long
+
 SAMPLER = {"chains": 2, "draws": 300, "tune": 150, "extensions": 0}
 PRIORS = {"abundance": {"dist": "lognormal", "median": 10_000, "sd_log": 0.4}}
 CALIBRATION = {"truth": "prior", "replicates": 60}

@@ -56,6 +56,7 @@ def test_u_msy_rests_on_its_prior(study):
     }
 
 
+@pytest.mark.long
 def test_power_scaled_means_agree_with_refits():
     """Long runs, so that four Monte Carlo errors are well under the shift of about 80 t."""
     long = {"sampler.draws": 4000}
@@ -91,6 +92,7 @@ def test_the_error_of_a_sensitivity_is_what_noise_alone_gives():
     assert noise > 0.02 and error == pytest.approx(noise, rel=0.25)
 
 
+@pytest.mark.long
 def test_a_prior_at_odds_with_the_data_is_a_conflict():
     prior = {"dist": "lognormal", "median": 1_500_000, "sd_log": 0.05}
     fit = assessment.fit(example("mark_recapture", {"priors.abundance": {"2001": prior}}))

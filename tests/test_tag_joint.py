@@ -12,6 +12,8 @@ import assessment
 from assessment.models.catch_at_age.equations import DYING, KEPT, RELEASED, SELECTED
 from assessment.models.catch_at_age.replay import replays
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def with_tags():

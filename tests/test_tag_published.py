@@ -12,6 +12,8 @@ import assessment
 from assessment.models.tags import census
 from assessment.report.numbers import figure
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def alaska():

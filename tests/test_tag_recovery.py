@@ -11,6 +11,8 @@ from test_report import assert_every_axis_has_its_unit
 import assessment
 from assessment.inference.density import Density, Target
 
+pytestmark = pytest.mark.long
+
 TRUTH = ROOT / "data" / "simulated_tags" / "truth.toml"
 F = np.array([0.1, 0.15, 0.3, 0.45, 0.35, 0.2])
 
