@@ -45,5 +45,5 @@ def procedure_text(procedure: Procedure, assessment: Production | None, model: S
         fallback = "the last quota stands" if controls.on_failure == "last_quota" else "no quota"
         parts.append(f"on a failure, {fallback}")
     if assessment and (lacking := untuned_parts(assessment)):
-        parts.append(f"with {' and '.join(lacking)}, each fit is about a thousand times slower")
+        parts.append(f"with {' and '.join(lacking)}, each fit is hundreds of times slower")
     return "; ".join(parts) + "."
