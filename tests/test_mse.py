@@ -12,6 +12,7 @@ from test_runner import files
 
 import assessment
 from assessment.inputs.spec import Objectives
+from assessment.report.mse_tables import tuning_findings
 from assessment.studies.mse import batches, statistics
 from assessment.studies.mse.ranking import standings
 
@@ -298,6 +299,17 @@ def test_tuning_finds_the_largest_constant_catch_that_holds_the_limit(production
     best = study.tables["tuning"]["mean_catch"][0]
     assert holds(best) and not holds(1.03 * best)
     assert study.tables["tuning_gain"]["difference"][0] == pytest.approx(best - 1000)
+
+
+def test_an_original_that_wins_is_still_compared_with_the_nearest_candidate(production):
+    tuning = {"procedure": "usual", "objectives": [], "grid": {"constant_catch": [400, 700]}}
+    settings = {"years": 5, "replicates": 2, "scenarios": {"calm": {"future": QUIET}}}
+    study = assessment.mse(
+        production, settings | {"procedures": {"usual": {"constant_catch": 1000}}, "tuning": tuning}
+    )
+    assert study.tables["tuning_gain"]["difference"][0] == pytest.approx(700 - 1000)
+    said = " ".join(tuning_findings(study))
+    assert "None of 2 candidates beat usual. The nearest has constant_catch=700." in said
 
 
 def test_the_tuned_priors_load_and_the_winner_is_confirmed_afresh(no_studies, assess):

@@ -145,14 +145,17 @@ def tuning_findings(study: Study) -> Iterator[str]:
         name: "meets all that was asked" if own == ALL_MET else f"misses {_AIMS[own]}"
         for name, own in missed.items()
     }
+    challenger = next((name for name in verdicts if name != baseline), None)
     if winner == baseline:
         yield f"None of {len(tried) - 1} candidates beat {baseline}."
+    if challenger is None:
         yield f"On fresh replicates it {verdicts[baseline]}."
         return
     gain = study.tables["tuning_gain"].set_index("statistic").loc["mean_catch"]
-    yield f"The best of {len(tried) - 1} candidates has {winner}."
+    best = "nearest" if winner == baseline else f"best of {len(tried) - 1} candidates"
+    yield f"The {best} has {challenger}."
     yield (
         f"On fresh replicates it lands {_with_error(abs(gain['difference']), gain['mc_se'])} "
         f"a year {'more' if gain['difference'] >= 0 else 'less'} than {baseline}, and "
-        f"{verdicts[winner]}; {baseline} {verdicts[baseline]}."
+        f"{verdicts[challenger]}; {baseline} {verdicts[baseline]}."
     )

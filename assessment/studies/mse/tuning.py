@@ -139,7 +139,9 @@ class Tuner:
                 refused, "tuning_refused", baseline, len(refused), 0, advice + "".join(refused[:1])
             )
         ]
-        pair = {winner: procedures[winner], baseline: procedures[baseline]}
+        # Even if the original won: its lead over the nearest candidate has an error too.
+        challenger = next((name for name in table["procedure"] if name != baseline), baseline)
+        pair = {challenger: procedures[challenger], baseline: procedures[baseline]}
         fresh = arena.play("Confirming", pair, stream=_FRESH)
         found |= {(*key, "fresh"): own for key, own in fresh.items()}
         if not all(own.is_sound for own in fresh.values()):
@@ -148,9 +150,9 @@ class Tuner:
         confirmed = self._standings(replicates)
         assert confirmed is not None
         tables["tuning_confirmation"] = confirmed
-        tables["tuning_gain"] = paired_gain(replicates, winner, baseline, arena.seed)
+        tables["tuning_gain"] = paired_gain(replicates, challenger, baseline, arena.seed)
         missed = confirmed.set_index("procedure").loc[winner, "first_missed"]
-        advice = f"On fresh replicates the best candidate misses {missed} in at least one scenario."
+        advice = f"On fresh replicates the winner misses {missed} in at least one scenario."
         checks.append(
             Check.warning_if(
                 missed != ALL_MET, "tuning_confirmed", winner, missed != ALL_MET, 0, advice
