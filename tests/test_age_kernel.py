@@ -62,7 +62,10 @@ def both_forms():
         outputs = dynamics(*inputs)
         total = sum((own * weight).sum() for own, weight in zip(outputs, weights, strict=True))
         results = [*outputs, *pt.grad(total, inputs[:7])]
-        return pytensor.function([*inputs, *weights], results, mode="FAST_COMPILE")
+        # The scan has no steering, so it leaves the input for that unused.
+        return pytensor.function(
+            [*inputs, *weights], results, mode="FAST_COMPILE", on_unused_input="ignore"
+        )
 
     with pytensor.config.change_flags(mode="FAST_COMPILE"):  # for the scan's inner function too
         return compiled(graph.history), compiled(partial(scan_history, newton_steps=5))
