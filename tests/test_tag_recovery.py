@@ -111,7 +111,10 @@ def test_the_example_recovers_its_truth(two_areas):
     truth = assessment.simulate(assessment.read_model(TRUTH), seed=1).truth
     both = truth.merge(two_areas.estimates)
     assert {"movement", "mixing", "release_rate", "reporting_rate"} <= set(both["quantity"])
-    assert ((both["value"] - both["mean"]).abs() < 3.5 * both["sd"] + 1e-12).all()
+    # Rates are skewed to the right, so a distance in sds means a tail chance only in logs.
+    logs = np.log(both[["value", "q025", "median", "q975"]])
+    sd = (logs["q975"] - logs["q025"]) / (2 * stats.norm.ppf(0.975))
+    assert ((logs["value"] - logs["median"]).abs() < 3.5 * sd + 1e-12).all()
     assert set(two_areas.checks["status"]) == {"pass"}
     assert_every_axis_has_its_unit(assessment.figures(two_areas))
 
