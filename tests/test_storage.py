@@ -33,7 +33,7 @@ def test_arviz_opens_a_saved_fit(saved):
     import arviz as az
 
     tree = az.from_netcdf(saved)
-    assert (tree.attrs["format_version"], tree.attrs["seed"]) == (1, 1)
+    assert (tree.attrs["format_version"], tree.attrs["seed"]) == (2, 1)
     assert json.loads(tree.attrs["spec"])["priors"]["msy"]["mean"] == 3400
     assert str(ROOT) not in tree.attrs["spec"]
     assert list(az.summary(tree, var_names=["msy", "b_msy"]).index) == ["msy", "b_msy"]

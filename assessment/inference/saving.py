@@ -13,6 +13,7 @@ import xarray as xr
 
 from assessment.errors import InputError, refusal
 from assessment.inference.result import Fit, Run
+from assessment.inputs.defaults import FORMAT_1_DEFAULTS, Defaults
 from assessment.inputs.records import AnyTable, RecordTable
 from assessment.inputs.spec_files import STUDY_SECTIONS, Draft
 from assessment.inputs.tables import stored_places
@@ -21,7 +22,8 @@ from assessment.models.base import Check, Model
 from assessment.models.loading import changed, from_draft
 from assessment.storage import write_files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+KEPT_DEFAULTS = "kept_defaults"  # in a stored spec: see `Defaults.kept`
 _TABLE_PREFIX = "table_"
 _ADVICE_KEYS: Any = {
     "title": True,
@@ -72,7 +74,8 @@ def fit_bytes(fit: Fit) -> bytes:
     tree.attrs = {
         "format_version": FORMAT_VERSION,
         "seed": fit.seed,
-        "spec": json.dumps(stored_spec(fit.model)),
+        "spec": json.dumps(written_spec(fit.model)),
+        "defaults": json.dumps(fit.model.draft.defaults.taken),
         "priors": json.dumps({found.label: found.written for found in fit.model.parameters}),
         "checks": json.dumps([asdict(row) for row in fit.check_rows]),
         "runs": json.dumps([asdict(run) for run in fit.runs]),
@@ -88,7 +91,7 @@ def fit_bytes(fit: Fit) -> bytes:
     return bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
-def stored_spec(model: Model) -> dict[str, Any]:
+def written_spec(model: Model) -> dict[str, Any]:
     """The spec with its layers merged and its settings' defaults written out.
 
     Its studies are left out, and so is [reading]: the tables are stored as they were read.
@@ -96,6 +99,11 @@ def stored_spec(model: Model) -> dict[str, Any]:
     return model.spec.model_dump(
         mode="json", exclude_none=True, exclude={"reading", *STUDY_SECTIONS}
     )
+
+
+def stored_spec(model: Model) -> dict[str, Any]:
+    """All that `rebuilt` needs besides the tables."""
+    return written_spec(model) | _kept_defaults(model)
 
 
 def rebuilt(spec: Mapping[str, Any], tables: Mapping[str, AnyTable], name: str) -> Model:
@@ -117,7 +125,8 @@ def with_changes(model: Model, changes: Mapping[str, Any], name: str) -> Model:
 
 def fingerprint(model: Model) -> str:
     """The same for two models exactly when one's fit serves the other."""
-    return _digest(model, model.spec.model_dump(mode="json", exclude=_ADVICE_KEYS))
+    spec = model.spec.model_dump(mode="json", exclude=_ADVICE_KEYS)
+    return _digest(model, spec | _kept_defaults(model))
 
 
 def content_of(model: Model) -> str:
@@ -126,12 +135,19 @@ def content_of(model: Model) -> str:
     Keys at their defaults are left out, so that a release which adds a key does not change it.
     """
     unused = {"title", "units", "reading", *STUDY_SECTIONS}
-    return _digest(model, model.spec.model_dump(mode="json", exclude=unused, exclude_defaults=True))
+    spec = model.spec.model_dump(mode="json", exclude=unused, exclude_defaults=True)
+    return _digest(model, spec | model.draft.defaults.unlike_format_1)
+
+
+def _kept_defaults(model: Model) -> dict[str, Any]:
+    kept = model.draft.defaults.kept
+    return {KEPT_DEFAULTS: dict(kept)} if kept else {}
 
 
 def _checksum(tree: xr.DataTree) -> str:
     """Of what the advice comes from, as netCDF would not notice a changed byte."""
-    digest = sha256("".join(str(tree.attrs[key]) for key in ("seed", "spec", "checks")).encode())
+    keys = ("seed", "spec", "checks", "defaults")
+    digest = sha256("".join(str(tree.attrs.get(key, "")) for key in keys).encode())
     for group, node in sorted(tree.children.items()):
         if group in ("mode", "posterior") or group.startswith(_TABLE_PREFIX):
             for name, own in sorted(node.variables.items(), key=lambda pair: str(pair[0])):
@@ -168,8 +184,17 @@ def _as_table(stored: xr.Dataset, source: str) -> AnyTable:
 
 
 def _draft(spec: Mapping[str, Any], tables: Mapping[str, AnyTable], name: str) -> Draft:
-    rest = {key: own for key, own in spec.items() if key != "priors"}
-    return Draft(name, rest, saved_priors={"priors": spec.get("priors", {})}).with_tables(tables)
+    rest = dict(spec)
+    priors, defaults = rest.pop("priors", {}), Defaults(rest.pop(KEPT_DEFAULTS, {}))
+    return Draft(name, rest, saved_priors={"priors": priors}, defaults=defaults).with_tables(tables)
+
+
+def _saved_defaults(tree: xr.DataTree) -> dict[str, Any]:
+    if int(tree.attrs["format_version"]) > 1:
+        return dict(json.loads(tree.attrs["defaults"]))
+    # Format 1 lists every prior, but only the options that have one default for all data.
+    priors = json.loads(tree.attrs["priors"])
+    return {**FORMAT_1_DEFAULTS, **{f"priors.{label}": own for label, own in priors.items()}}
 
 
 def _restored(tree: xr.DataTree, name: str) -> Fit:
@@ -187,8 +212,10 @@ def _restored(tree: xr.DataTree, name: str) -> Fit:
     missing = [key for key, named in stored["spec"]["data"].items() if isinstance(named, str)]
     if set(missing) - set(tables) or "from" in stored["spec"].get("priors", {}):
         raise KeyError("a table is missing")
+    model = rebuilt(stored["spec"] | {KEPT_DEFAULTS: _saved_defaults(tree)}, tables, name)
+    model.draft.defaults.release_unchanged()
     return Fit(
-        model=rebuilt(stored["spec"], tables, name),
+        model=model,
         seed=int(tree.attrs["seed"]),
         tree=xr.DataTree.from_dict(groups),
         check_rows=tuple(Check(**row) for row in stored["checks"]),

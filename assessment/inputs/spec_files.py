@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from assessment.errors import refusal, suggestion
+from assessment.inputs.defaults import Defaults
 from assessment.inputs.text import decoded, read_bytes
 from assessment.limits import require_within
 
@@ -44,6 +45,7 @@ class Draft:
     removed: Mapping[Key, str] = field(default_factory=dict)
     saved_priors: Tree = field(default_factory=dict)
     unfinished: "Draft | None" = None
+    defaults: Defaults = field(default_factory=Defaults)
 
     def before_prior_set(self) -> "Draft":
         return self.unfinished or self
@@ -72,8 +74,12 @@ class Draft:
             key: f"{origin}, key without" for key in removals if not _remove(below, key)
         }
         origins = {**self.origins, **dict.fromkeys(_keys(top), origin)}
-        return Draft(
-            self.name, merged(below, top), origins, {**self.removed, **removed}, self.saved_priors
+        return replace(
+            self,
+            tree=merged(below, top),
+            origins=origins,
+            removed={**self.removed, **removed},
+            unfinished=None,
         )
 
     def with_prior_set(self) -> "Draft":
@@ -89,11 +95,13 @@ class Draft:
                 name = ".".join(key)
                 known = [".".join(other) for other in self.origins if len(other) == len(key)]
                 raise refusal(unmatched_at, f"{name} is not inherited", suggestion(name, known))
+        defaults = Defaults(self.defaults.saved)  # each model has a record of its own
         return Draft(
             self.name,
             merged(prior_set.tree, tree),
             {**prior_set.origins, **self.origins},
-            unfinished=self,
+            unfinished=replace(self, defaults=defaults),
+            defaults=defaults,
         )
 
 

@@ -1,5 +1,6 @@
 """What every model offers to the code that fits, checks and reports it."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import xarray as xr
 
 from assessment.arrays import Floats
 from assessment.inputs.distributions import Distribution
+from assessment.inputs.priors import prior_text
 from assessment.inputs.records import AnyTable, Layout
 from assessment.inputs.spec import Spec
 from assessment.inputs.spec_files import Draft
@@ -95,6 +97,14 @@ class Model(ABC):
     def build(self) -> "pm.Model":
         """An ordinary PyMC model, to inspect, extend or sample."""
         return self.blueprint().build()
+
+    def describe_kept_defaults(self) -> list[str]:
+        """A sentence for each default of a saved fit that a new spec would not get."""
+        return [
+            f"{key} is {prior_text(value) if key.startswith('priors.') else json.dumps(value)}, "
+            "the default of the saved fit. A new fit from the spec file takes another default."
+            for key, value in self.draft.defaults.kept.items()
+        ]
 
     @classmethod
     def layouts(cls, spec: Spec) -> Mapping[str, Layout]:

@@ -34,8 +34,12 @@ class Parameter:
 
     @property
     def label(self) -> str:
-        within = ", ".join(str(part) for part in (self.group, self.year) if part is not None)
-        return f"{self.name}[{within}]" if within else self.name
+        return _label(self.name, self.group, self.year)
+
+
+def _label(name: str, group: str | None, year: int | None) -> str:
+    within = ", ".join(str(part) for part in (group, year) if part is not None)
+    return f"{name}[{within}]" if within else name
 
 
 def parameter(
@@ -44,10 +48,16 @@ def parameter(
     written: Any,
     default: WrittenPrior | None,
     natural: Range,
-    place: str,
+    draft: Draft,
+    key: Sequence[str],
+    year: int | None = None,
 ) -> Parameter:
-    chosen = default if written is None else written
-    return Parameter(name, group, chosen, distribution(chosen, natural, place), written is None)
+    """With the prior that the spec has at `key`, or else with the default."""
+    chosen = written
+    if written is None:
+        chosen = draft.defaults.take(f"priors.{_label(name, group, year)}", default)
+    prior = distribution(chosen, natural, draft.place(*key))
+    return Parameter(name, group, chosen, prior, written is None, year)
 
 
 def by_group(

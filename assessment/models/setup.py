@@ -1,7 +1,7 @@
 """What a model of `Unknowns` is made from: its tables, and the priors of its spec."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -57,8 +57,7 @@ class Setup:
             written, key = (by_name[given[0]], (*key, given[0])) if given else (None, key)
         natural, usual = self.known[name]
         chosen = usual if default is None else default
-        found = parameter(name, group, written, chosen, natural, self.draft.place(*key))
-        return replace(found, year=year)
+        return parameter(name, group, written, chosen, natural, self.draft, key, year)
 
     def unknown(
         self,

@@ -11,7 +11,7 @@ from assessment.advice.decide import Advice, decide, uses_mode
 from assessment.advice.projection import MOST_TAKEN
 from assessment.errors import refusal
 from assessment.inference.result import Fit
-from assessment.inference.saving import stored_spec
+from assessment.inference.saving import written_spec
 from assessment.inputs.spec_files import STUDY_SECTIONS
 from assessment.models.base import Model
 from assessment.models.sampling.model import SampleModel
@@ -74,7 +74,7 @@ def report_files(
         tag_parts=tag_figures.parts(model),
         tag_tables=tag_tables,
         tag_wording=tag_wording,
-        spec_text=tomli_w.dumps(stored_spec(model)),
+        spec_text=tomli_w.dumps(written_spec(model)),
     )
     return page, pictures
 

@@ -19,6 +19,7 @@ def model_lines(model: Model, studies: Iterable[str] = ()) -> list[str]:
         model.spec.title,
         "",
         *model.describe(),
+        *model.describe_kept_defaults(),
         *studies,
         "",
         *aligned(priors_table(model)),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from assessment.errors import InputError
 from assessment.inference.result import Fit
-from assessment.inference.saving import content_of, rebuilt, stored_spec
+from assessment.inference.saving import content_of, rebuilt, stored_spec, written_spec
 from assessment.inputs.priors import prior_text
 from assessment.inputs.records import AnyTable, RecordTable
 from assessment.models.base import Model
@@ -82,11 +82,14 @@ def bridge(before: Fit, after: Fit, runner: Runner) -> dict[str, Outcome]:
 
 
 def _described(model: Model) -> dict[tuple[str, str, str | None], str]:
-    spec = stored_spec(model)
+    spec = written_spec(model)
     spec["data"] = {"drop": spec["data"]["drop"]}
     found: dict[tuple[str, str, str | None], str] = {
         ("spec", key, None): own for key, own in _flattened(spec)
     }
+    for key, value in model.draft.defaults.taken.items():
+        if key.startswith("options."):
+            found["spec", key, None] = shown(value)
     for own in model.parameters:
         if own.is_default:
             found["default prior", own.label, None] = prior_text(own.written)

@@ -74,7 +74,10 @@ def age_data(spec: CatchAtAgeSpec, tables: Mapping[str, Any], draft: Draft) -> A
     for kind in ("age", "length"):
         if f"{kind}s" in kept:
             _check_years(kept[f"{kind}s"], stock)
-            found.append(samples.read_samples(kind, kept[f"{kind}s"], cells, fleets, spec.options))
+            table = kept[f"{kind}s"]
+            found.append(
+                samples.read_samples(kind, table, cells, fleets, spec.options, draft.defaults)
+            )
             notes += found[-1].notes
     ageing, ageing_notes = samples.ageing_matrix(tables.get("ageing_error"), cells.ages)
     tags = pd.DataFrame(columns=["fleet", "length", "released", "recovered"])

@@ -1,7 +1,6 @@
 """Which parameters a catch-at-age spec has, and the prior of each."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,7 +64,8 @@ def parameters(spec: CatchAtAgeSpec, data: AgeData, draft: Draft) -> tuple[Param
                 written,
                 own_defaults.get(name),
                 _RANGES.get(name, POSITIVE),
-                draft.place(*key),
+                draft,
+                key,
             )
             for name, group, written, key in entries
         ]
@@ -83,10 +83,7 @@ def parameters(spec: CatchAtAgeSpec, data: AgeData, draft: Draft) -> tuple[Param
             f"selectivity_{key}": lognormal(share * span, 0.5) for key, share in shares.items()
         }
         found += checked(_fleet_entries(name, gear, draft), usual)
-    for own in checked(_observation_entries(spec, data, draft), defaults):
-        blocks = data.gear[str(own.group)].catchability_blocks
-        labels = blocks.labels if own.name == "catchability" else (own.group,)
-        found += [replace(own, group=label) for label in labels]
+    found += checked(_observation_entries(spec, data, draft), defaults)
     _refuse_unused_priors(spec, found, data, draft)
     refuse_exact_indices(found, spec.options.index_sd_floor, data.stock, draft)
     return tuple(found)
@@ -163,10 +160,12 @@ def _observation_entries(spec: CatchAtAgeSpec, data: AgeData, draft: Draft) -> I
     for name, table, fleets in series:
         if name is not None and table in data.sampled:
             key, groups = ("priors", name), list(dict.fromkeys(fleets))
-            for entry in by_group(
+            for fleet, written, at in by_group(
                 getattr(spec.priors, name), key, groups, data.sampled[table], draft
             ):
-                yield name, *entry
+                blocks = data.gear[fleet].catchability_blocks
+                for label in blocks.labels if name == "catchability" else (fleet,):
+                    yield name, label, written, at
 
 
 def _refuse_unused_priors(

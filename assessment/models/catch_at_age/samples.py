@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from assessment.arrays import Floats, Integers
 from assessment.errors import refusal
+from assessment.inputs.defaults import Defaults
 from assessment.inputs.records import Layout, RecordTable
 from assessment.models.catch_at_age.cells import Cells, sex_codes
 from assessment.models.catch_at_age.spec import Fleet, Options
@@ -59,6 +59,7 @@ def read_samples(
     cells: Cells,
     fleets: Mapping[str, Fleet],
     options: Options,
+    defaults: Defaults,
 ) -> Samples:
     frame = _checked_rows(kind, table, cells)
     amount = "count" if "count" in frame else "proportion"
@@ -93,19 +94,20 @@ def read_samples(
         places.append(place)
     size = np.array(sizes)
     usual = "multivariate_logistic" if np.isnan(size).any() else "dirichlet_multinomial"
-    family = cast(Family, getattr(options, f"{kind}_likelihood") or usual)
+    family = defaults.option(f"{kind}_likelihood", getattr(options, f"{kind}_likelihood"), usual)
     is_logistic = family == "multivariate_logistic"
     if not is_logistic and np.isnan(size).any():
         fix = "Add a column sample_size, or a sample_size to the fleet in the spec"
         raise refusal(places[np.isnan(size).argmax()], f"the {family} needs a sample size", fix)
     if is_logistic and not np.isnan(size).all():
         notes.append(f"The multivariate logistic does not use the {kind}s' sample sizes.")
+    zeros = defaults.option("zeros", options.zeros, "leave_out") if is_logistic else None
     if is_logistic:
-        way = "merged into the next bin" if options.zeros == "merge" else "left out"
+        way = "merged into the next bin" if zeros == "merge" else "left out"
         notes.append(f"Empty bins of the {kind}s are {way}.")
     names, sex, year = zip(*groups.groups, strict=True)
     lengths = np.array([len(bins[name]) for name in names])
-    classes = _classes(shares, lengths, (options.zeros or "leave_out") if is_logistic else None)
+    classes = _classes(shares, lengths, zeros)
     observed, used = np.zeros_like(shares), np.zeros_like(shares)
     sample, column = np.nonzero(classes >= 0)
     np.add.at(observed, (sample, classes[sample, column]), shares[sample, column])

@@ -45,9 +45,7 @@ def parameters(spec: ProductionSpec, data: StockData, draft: Draft) -> tuple[Par
             entries = by_group(given.get(name), key, data.index_names, known, draft)
         natural = _RANGES.get(name, POSITIVE)
         for group, written, at in entries:
-            found.append(
-                parameter(name, group, written, defaults.get(name), natural, draft.place(*at))
-            )
+            found.append(parameter(name, group, written, defaults.get(name), natural, draft, at))
     _check_depletion(spec, data, draft)
     refuse_exact_indices(found, spec.options.index_sd_floor, data, draft)
     year = spec.options.depletion_year

@@ -100,7 +100,9 @@ def discard_hurdle(setup: Setup, data: ObservedSets) -> DiscardHurdle:
         "dump_chance": counted(caught[share > 0], by, share[share > 0] == 1),
         "discarded_share": caught.assign(value=share)[caught["kind"] == "sorted"],
     }
-    family = setup.spec.options.likelihood or _likelier_family(caught)
+    family = setup.draft.defaults.option(
+        "likelihood", setup.spec.options.likelihood, _likelier_family(caught)
+    )
     hurdle, predictors = Hurdle(setup.unknowns, family == "gamma"), {}
     spreads = {
         name: [setup.unknown(name, own or None) for own in data.species]

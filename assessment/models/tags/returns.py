@@ -1,17 +1,16 @@
 """Biomass from the tags that one season's fishery returns (Haist, Hilborn and Wyeth 2001)."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
 import pandas as pd
 
 from assessment.errors import refusal
-from assessment.inputs.priors import is_number
+from assessment.inputs.priors import distribution, is_number
 from assessment.inputs.records import Layout
 from assessment.models.base import POOL, Classical
-from assessment.models.parameters import parameter
+from assessment.models.parameters import Parameter
 from assessment.models.setup import Setup, keyed_rows, refuse_blanks, refuse_excess
 from assessment.models.tags import counts
 from assessment.models.tags.counts import Expected
@@ -195,16 +194,9 @@ class Returns(Part):
             prior = (
                 {"dist": "beta", "mean": row.reporting_rate, "sd": sd} if sd else row.reporting_rate
             )
-            own = parameter(
-                "reporting_rate",
-                row.stratum,
-                prior,
-                None,
-                PARAMETERS["reporting_rate"][0],
-                table.place(row.Index),
-            )
+            checked = distribution(prior, PARAMETERS["reporting_rate"][0], table.place(row.Index))
             found[row.stratum, row.year] = self.unknowns.add(
-                replace(own, year=row.year, is_default=given is None)
+                Parameter("reporting_rate", row.stratum, prior, checked, given is None, row.year)
             )
         return [found[key] for key in zip(rows["stratum"], rows["year"], strict=True)]
 
