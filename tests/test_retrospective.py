@@ -5,12 +5,14 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
-from stocks import example, simulated_stock
+from stocks import example, simulated_stock, simulated_tables
 from tagging import row_of
 from test_report import assert_every_axis_has_its_unit
 
 import assessment
-from assessment.inference.saving import fingerprint
+from assessment.inference.saving import fingerprint, with_changes
+from assessment.report import study_wording
+from assessment.studies.mohn import abundance_observations, rho_checks
 from assessment.studies.peeling import peeled
 from assessment.studies.residuals import runs_p_value
 
@@ -115,3 +117,57 @@ def test_a_tag_model_is_peeled_by_its_years():
     assert row_of(study.tables["mohn_rho"], "biomass", peel=2)["relative_error"] == pytest.approx(
         0, abs=1e-4
     )
+
+
+def test_rho_leaves_out_a_peel_that_removes_landings_alone(sablefish):
+    """The sablefish indices end in 2009, a year before the landings."""
+    study = assessment.retrospective(sablefish, {"peels": 5, "estimate": "mode"})
+    assert list(study.tables["peels"]["observations_removed"]) == [0, 0, 3, 6, 9, 12]
+    assert set(study.tables["mohn_rho"]["peel"]) == {2, 3, 4, 5}
+    rho = study.checks.query("check == 'mohn_rho'").set_index("target")
+    assert rho.loc["biomass", "value"] == pytest.approx(0.243, abs=0.001)
+    assert rho.loc["biomass", "status"] == "warn"
+    assert "leaves out the peel to 2009" in study_wording.findings([study])[0]
+    warned = study.checks.query("status == 'warn'")
+    assert {("mase", "trap"), ("runs_test", "trap")} <= set(
+        zip(warned["check"], warned["target"], strict=True)
+    )
+
+
+def test_there_is_no_rho_if_only_a_dropped_index_is_peeled(stock):
+    landings, indices = (table.copy() for table in stock)
+    indices.loc[2019:, "cpue"] = np.nan
+    model = assessment.production_model(landings, indices, **SHARED)
+    fit = assessment.fit(with_changes(model, {"data.drop": ["survey"]}, "cpue"), mode_only=True)
+    study = assessment.retrospective(fit, {"peels": 2, "estimate": "mode"})
+    (rho,) = (row for row in study.check_rows if row.check == "mohn_rho")
+    assert np.isnan(rho.value) and rho.status == "warn" and study.tables["mohn_rho"].empty
+    assert "there is no Mohn's rho" in study_wording.findings([study])[0]
+
+
+def test_compositions_are_observations_of_abundance_and_releases_are_not():
+    model, tables = example("simulated"), simulated_tables()
+    last = model.data.years[-1]
+    indices = tables["indices"].set_index("year").loc[last].count()
+    rows = sum(
+        np.sum(model.tables[key].columns["year"] == last)
+        for key in ("ages", "lengths")
+        if key in model.tables
+    )
+    assert rows and tables["releases"].set_index("year").loc[last].count()
+    removed = abundance_observations(model) - abundance_observations(peeled(model, last - 1))
+    assert removed == indices + rows
+
+
+@pytest.mark.parametrize(
+    ("error", "status"), [(-0.16, "warn"), (-0.145, "pass"), (0.19, "pass"), (0.21, "warn")]
+)
+def test_a_harvest_rate_has_the_verdict_of_the_biomass_that_gives_it(error, status):
+    errors = pd.DataFrame(
+        {
+            "quantity": ["biomass", "harvest_rate", "u_over_u_msy"],
+            "group": None,
+            "relative_error": [error, *[1 / (1 + error) - 1] * 2],
+        }
+    )
+    assert [row.status for row in rho_checks(errors)] == [status] * 3

@@ -78,11 +78,11 @@ def study_checks(study: Study) -> TextTable:
         (
             f"{names[row.check]}: {name_of(row.target) if row.check == 'mohn_rho' else row.target}",
             f"{row.value:.3f}",
-            f"{row.limit:g}",
+            f"{row.limit:.3g}",
             row.status,
         )
         for row in study.check_rows
-        if row.check in names
+        if row.check in names and pd.notna(row.value)
     ]
     return TextTable(("Statistic", "Value", "Limit", "Status"), rows)
 

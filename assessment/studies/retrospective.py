@@ -14,6 +14,7 @@ from assessment.inference.result import Fit, draws_or_mode
 from assessment.inputs.spec import Retrospective
 from assessment.models.base import POOL, Check, Model
 from assessment.models.stock import NextSurvey, StockModel
+from assessment.studies.mohn import abundance_observations, no_rho_check, rho_checks
 from assessment.studies.peeling import data_years, peeled
 from assessment.studies.residuals import runs_checks
 from assessment.studies.runner import Piece, Runner, runner_for
@@ -22,7 +23,6 @@ from assessment.studies.study import Outcome, Study, digest, fits_check, stacked
 from assessment.studies.summary import KEYS, leading, summarised
 
 _STOCK_SERIES = ("biomass", "b_over_b_msy", "harvest_rate", "u_over_u_msy", "recruitment")
-_RHO_LIMITS = (-0.15, 0.2)  # for long-lived species (Hurtado-Ferro and others 2015)
 _PREDICTING_DRAWS = 100  # from each chain
 
 
@@ -46,10 +46,14 @@ def retrospective(
 
 @dataclass(frozen=True, eq=False)
 class RetrospectivePlan:
-    """`last_years` has the last year of peel 0, the full fit, and then that of each peel."""
+    """`last_years` has the last year of peel 0, the full fit, and then that of each peel.
+
+    `removed` has, likewise, how many of the full fit's observations of abundance each one lacks.
+    """
 
     settings: Retrospective
     last_years: list[int]
+    removed: list[int]
     peels: Mapping[int, Piece]
 
     @classmethod
@@ -63,18 +67,15 @@ class RetrospectivePlan:
                 "Ask for fewer",
             )
         try:
-            peels = {
-                peel: Piece.of(
-                    peel_piece,
-                    peeled(model, years[peel]),
-                    seed,
-                    by_mode=settings.estimate == "mode",
-                )
-                for peel in range(1, count + 1)
-            }
+            shortened = {peel: peeled(model, years[peel]) for peel in range(1, count + 1)}
         except InputError as error:
             raise InputError(f"{place}: a peel is refused, so ask for fewer. {error}") from error
-        return cls(settings, years[: count + 1], peels)
+        peels = {
+            peel: Piece.of(peel_piece, earlier, seed, by_mode=settings.estimate == "mode")
+            for peel, earlier in shortened.items()
+        }
+        kept = [abundance_observations(one) for one in (model, *shortened.values())]
+        return cls(settings, years[: count + 1], [kept[0] - number for number in kept], peels)
 
     @property
     def needs_posterior(self) -> bool:
@@ -94,15 +95,19 @@ class RetrospectivePlan:
         peels = {0: summarised(full)} | found
         sound = {peel: own for peel, own in found.items() if own.is_sound}
         middle = "median" if self.needs_posterior else "mode"
-        errors = self._errors(full, peels[0], sound, middle)
+        # A peel with all the same observations has an error near 0, which would dilute rho.
+        counted = {peel: outcome for peel, outcome in sound.items() if self.removed[peel]}
+        errors = self._errors(full, peels[0], counted, middle)
         tables = {
             "retrospective": stacked(peels, "estimates", "peel"),
-            "peels": statuses(peels, "peel").assign(last_year=self.last_years),
+            "peels": statuses(peels, "peel").assign(
+                last_year=self.last_years, observations_removed=self.removed
+            ),
             "mohn_rho": errors,
         }
         checks = [
             fits_check("retrospective", {f"peel {peel}": own for peel, own in found.items()}),
-            *_rho_checks(errors),
+            *(rho_checks(errors) if any(self.removed) else [no_rho_check()]),
         ]
         if isinstance(model, StockModel):
             tables["hindcast"] = hindcast = _hindcast(model, stacked(sound, "predicted", "peel"))
@@ -175,24 +180,6 @@ def _hindcast(model: StockModel, predicted: pd.DataFrame) -> pd.DataFrame:
                 (peel, name, year, series[at], value, series[:at][~np.isnan(series[:at])][-1])
             )
     return pd.DataFrame(rows, columns=["peel", "index", "year", "observed", "predicted", "naive"])
-
-
-def _rho_checks(errors: pd.DataFrame) -> Iterator[Check]:
-    low, high = _RHO_LIMITS
-    for (quantity, group), own in errors.fillna({"group": POOL}).groupby(
-        ["quantity", "group"], sort=False
-    ):
-        name, rho = (
-            quantity if group == POOL else f"{quantity}[{group}]",
-            own["relative_error"].mean(),
-        )
-        advice = (
-            f"On average, the latest {name} was {abs(rho):.0%} {'higher' if rho > 0 else 'lower'} "
-            "than it now appears for the same year. Today's estimate may be off in the same way."
-        )
-        yield Check.warning_if(
-            not low <= rho <= high, "mohn_rho", name, rho, high if rho > 0 else low, advice
-        )
 
 
 def _mase_checks(hindcast: pd.DataFrame) -> Iterator[Check]:
