@@ -1,6 +1,7 @@
 """Cases, power-scaling, prior predictive checks and profiles."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,34 @@ def test_u_msy_rests_on_its_prior(study):
         "strs_survey",
         "all data",
     }
+
+
+def test_msy_does_not_rest_on_its_prior_as_the_landings_narrow_it(study, sablefish):
+    table = study.tables["power_scaling"]
+    assert row_of(table, "msy", component="all data")["diagnosis"] == "insensitive"
+    assert row_of(table, "msy", component="msy")["diagnosis"] == "prior and data both matter"
+    text = " ".join(study_wording.findings([study]))
+    assert "The landings are data too" in text and "MSY rests" not in text
+
+    rng = np.random.default_rng(0)
+    msy, u_msy = (
+        stats.truncnorm(-2, np.inf, mean, mean / 2).rvs(200_000, rng) for mean in (3400, 0.08)
+    )
+    for name, prior in {"msy": msy, "u_msy": u_msy, "b_msy": msy / u_msy}.items():
+        after, before = (
+            np.ptp(np.log(np.quantile(draws, [0.025, 0.975])))
+            for draws in (sablefish.posterior[name], prior)
+        )
+        width = row_of(table, name, component="msy")["relative_width"]
+        assert width == pytest.approx(after / before, rel=0.04)
+
+
+def test_a_posterior_outside_its_prior_is_a_conflict_though_no_index_pulls_it(sablefish):
+    """The same draws, set against a prior whose 95% interval ends below their median."""
+    model = example("sablefish", {"priors.msy": {"mean": 2400, "sd": 650}})
+    table = power_scaling.power_scaling(replace(sablefish, model=model))
+    assert row_of(table, "msy", component="all data")["diagnosis"] == "insensitive"
+    assert row_of(table, "msy", component="msy")["diagnosis"] == "prior and data conflict"
 
 
 @pytest.mark.long

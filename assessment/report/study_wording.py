@@ -74,7 +74,7 @@ def _power_scaling(study: Study) -> Iterator[str]:
     if (priors["diagnosis"] == scaling.UNRELIABLE).any():
         yield "Some of the power-scaling is unreliable: draws are too few, or weights too wild."
     for diagnosis, sentence in (
-        (scaling.RESTS, "{quantities} {rest} on the prior for {prior}, and hardly on the data."),
+        (scaling.RESTS, "{quantities} {rest} on the prior for {prior}."),
         (
             scaling.CONFLICT,
             "The prior for {prior} and the data pull {quantities} in opposite ways.",
@@ -89,6 +89,7 @@ def _power_scaling(study: Study) -> Iterator[str]:
                 "rest" + "s" * (len(rows) == 1),
             )
             yield capital(sentence.format(quantities=quantities, rest=rest, prior=prior))
+    yield from _contractions(table, priors)
     is_calm = (
         (priors["diagnosis"] == scaling.INSENSITIVE).groupby(priors["quantity"], sort=False).all()
     )
@@ -99,6 +100,28 @@ def _power_scaling(study: Study) -> Iterator[str]:
     if len(data):
         top = data.loc[data["sensitivity"].idxmax()]
         yield f"Of the data, {top['component']} matters most, to {name_of(top['quantity'])}."
+
+
+def _contractions(table: pd.DataFrame, priors: pd.DataFrame) -> Iterator[str]:
+    """What the data did to the quantities that their weight does not move."""
+    if "relative_width" not in table:
+        if (priors["diagnosis"] == scaling.RESTS).any():
+            yield "The release that ran this study did not count landings as data: run it again."
+        return
+    is_informed = (table["component"] == scaling.ALL_DATA) & (table["diagnosis"] == scaling.INFORMS)
+    rows = priors[
+        priors["diagnosis"].isin([scaling.RESTS, scaling.SHARED, scaling.CONFLICT])
+        & ~priors["quantity"].isin(table.loc[is_informed, "quantity"])
+        & (priors["relative_width"] > 0)
+    ].drop_duplicates("quantity")
+    if len(rows):
+        if table["quantity"].isin(["msy", "b_msy", "b_over_b_msy"]).any():
+            yield "The landings are data too: they rule out stocks that would have collapsed."
+        widths = listed(
+            f"{row['relative_width']:.0%} for {name_of(row['quantity'])}"
+            for _, row in rows.iterrows()
+        )
+        yield f"The posterior's width, as a share of the width under the priors alone, is {widths}."
 
 
 def _cases(study: Study) -> Iterator[str]:
@@ -147,7 +170,15 @@ def _retrospective(study: Study) -> Iterator[str]:
         name: [row for row in study.check_rows if row.check == name]
         for name in ("mohn_rho", "mase", "runs_test")
     }
-    if study.tables["mohn_rho"]["relative_error"].abs().max() < 1e-4:
+    peels = study.tables["peels"].iloc[1:]
+    # A study stored by an earlier release counted every peel, and has no such column.
+    idle = (
+        peels[peels["observations_removed"] == 0] if "observations_removed" in peels else peels[:0]
+    )
+    if len(idle) == len(peels):
+        yield "No peel removes an observation of abundance, so there is no Mohn's rho."
+        by_check["mohn_rho"] = []
+    elif study.tables["mohn_rho"]["relative_error"].abs().max() < 1e-4:
         yield "Later years do not change earlier estimates here, so Mohn's rho tests nothing."
         by_check["mohn_rho"] = []
     for row in by_check["mohn_rho"][:1]:
@@ -155,6 +186,14 @@ def _retrospective(study: Study) -> Iterator[str]:
         yield f"Mohn's rho for {name_of(row.target)} is {row.value:.2f}, {verdict}."
     if beyond := [name_of(row.target) for row in by_check["mohn_rho"][1:] if row.status != "pass"]:
         yield f"It is beyond the limits for {listed(beyond)}."
+    if len(idle) and by_check["mohn_rho"]:
+        years = listed(map(str, idle["last_year"]))
+        subject = (
+            f"peel to {years}, which removes"
+            if len(idle) == 1
+            else f"peels to {years}, which remove"
+        )
+        yield f"Rho leaves out the {subject} no observation of abundance."
     if by_check["mase"]:
         better = [row.target for row in by_check["mase"] if row.status == "pass"]
         yield f"A year ahead, the model beats the last value for {listed(better or ['no index'])}."

@@ -1,7 +1,8 @@
 """How much each prior and each source of data matters, from one fit (Kallioinen and others 2024).
 
 Raising a component to a power is a reweighting of the draws. The sensitivity is how fast the
-posterior moves as the power leaves 1.
+posterior moves as the power leaves 1. That misses what the landings say, so a diagnosis also
+looks at the posterior's contraction from the priors.
 """
 
 import warnings
@@ -10,12 +11,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from arviz_stats.base import array_stats
 
 from assessment.arrays import Floats
 from assessment.inference.result import Fit
-from assessment.models.base import Check
-from assessment.studies.sources import log_likelihoods, log_priors
+from assessment.models.base import Check, Model
+from assessment.studies.contraction import Contraction, parameter_contraction, quantity_contraction
+from assessment.studies.sources import log_likelihoods, log_priors, prior_name
 from assessment.studies.summary import KEYS, LABEL_TYPES, leading
 
 THRESHOLD = 0.05
@@ -25,6 +28,7 @@ RESTS, CONFLICT, INFORMS = "rests on the prior", "prior and data conflict", "inf
 SHARED = "prior and data both matter"
 INSENSITIVE, UNRELIABLE = "insensitive", "unreliable"
 FEWEST_DRAWS = 100  # for a tail to be fitted
+_FAR_NARROWER = 0.5  # a posterior's width, over its prior's
 _NEAR = 1.01
 _MOST_K = 0.7
 _BATCHES = 8
@@ -64,8 +68,22 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
             shifts = means[0], draws.mean(), means[1]
             rows.append((name, kind, *label, sensitivity, diagnosis, *shifts, pareto_k, error))
     table = pd.DataFrame(rows, columns=_COLUMNS).astype(LABEL_TYPES)
+    by_quantity = {
+        target.quantity: quantity_contraction(fit.model, fit.posterior, target.draws)
+        for target in targets
+    }
+    by_prior = _prior_contractions(fit.model, fit.posterior)
+    widths = {name: one.relative_width for name, one in by_quantity.items() if one}
+    table["relative_width"] = table["quantity"].map(widths).astype(float)
     table["diagnosis"] = [
-        own.diagnosis or _diagnosis(own, table, pulls) for own in table.itertuples()
+        row.diagnosis
+        or _diagnosis(
+            row,
+            table,
+            pulls,
+            by_quantity[str(row.quantity)] or by_prior.get(_main_prior(row, table)),
+        )
+        for row in table.itertuples()
     ]
     return table
 
@@ -106,15 +124,40 @@ def reliability_check(table: pd.DataFrame) -> Check:
     return Check.warning_if(k > _MOST_K, "pareto_k", worst["component"], k, _MOST_K, advice)
 
 
-def _diagnosis(row: Any, table: pd.DataFrame, pulls: Mapping[tuple, float]) -> str:
-    """`pulls` has the direction in which a component, made stronger, moves a quantity."""
+def _prior_contractions(model: Model, posterior: xr.Dataset) -> dict[str, Contraction]:
+    """Yearly priors count as one, and the one of median contraction stands for them."""
+    members: dict[str, list[Contraction]] = {}
+    for parameter in model.parameters:
+        if not parameter.prior.is_fixed:
+            contraction = parameter_contraction(parameter, posterior)
+            members.setdefault(prior_name(parameter), []).append(contraction)
+    return {name: sorted(yearly)[len(yearly) // 2] for name, yearly in members.items()}
+
+
+def _main_prior(row: Any, table: pd.DataFrame) -> str:
+    """The row's prior or, for all priors together, the one that moves its quantity most."""
+    if row.component != ALL_PRIORS:
+        return str(row.component)
+    priors = table[(table["kind"] == "prior") & (table["quantity"] == row.quantity)]
+    return str(priors.set_index("component")["sensitivity"].drop(ALL_PRIORS).idxmax())
+
+
+def _diagnosis(
+    row: Any, table: pd.DataFrame, pulls: Mapping[tuple, float], contraction: Contraction | None
+) -> str:
+    """`pulls` has the direction in which a component, made stronger, moves a quantity.
+
+    `contraction` is that of the quantity or, where that is not known, of the prior's parameter.
+    """
     if row.kind == "data":
         return INFORMS if _informs(row) else INSENSITIVE
     if row.sensitivity < THRESHOLD:
         return INSENSITIVE
     data = table[(table["component"] == ALL_DATA) & (table["quantity"] == row.quantity)]
     if not _informs(data).any():
-        return RESTS
+        if contraction and contraction.is_displaced:
+            return CONFLICT
+        return SHARED if contraction and contraction.relative_width < _FAR_NARROWER else RESTS
     are_opposed = (
         pulls[row.component, "prior", row.quantity] * pulls[ALL_DATA, "data", row.quantity] < 0
     )

@@ -5,14 +5,20 @@ import xarray as xr
 
 from assessment.arrays import Floats
 from assessment.models.base import Model, flat, parameter_draws
+from assessment.models.parameters import Parameter
+
+
+def prior_name(parameter: Parameter) -> str:
+    """Yearly priors count as one."""
+    return parameter.label if parameter.year is None else parameter.name
 
 
 def log_priors(model: Model, quantities: xr.Dataset) -> dict[str, Floats]:
-    """For each draw. A flat prior has nothing to scale, and yearly priors count as one."""
+    """For each draw. A flat prior has nothing to scale."""
     found: dict[str, Floats] = {}
     for own in model.parameters:
         if not own.prior.is_fixed and "uniform" not in own.prior.family:
-            name = own.label if own.year is None else own.name
+            name = prior_name(own)
             found[name] = found.get(name, 0) + own.prior.log_density(
                 parameter_draws(quantities, own)
             )
