@@ -46,11 +46,15 @@ def quota_by_survey(
 
 
 def _next_surveys(model: StockModel, quota: float) -> Iterator[NextSurvey]:
-    """Those named by `rule.surveys`, or else those within a year of the newest index value."""
+    """Those named by `rule.surveys`, or else those within a year of the newest index value.
+
+    A survey that has already been made in the advice year cannot change the advice again.
+    """
     data, named = model.data, model.spec.rule.surveys
     latest = [int(np.flatnonzero(~np.isnan(series))[-1]) for series in data.indices.T]
     for column, (name, row) in enumerate(zip(data.index_names, latest, strict=True)):
-        if name in named if named is not None else row >= max(latest) - 1:
+        is_wanted = name in named if named is not None else row >= max(latest) - 1
+        if is_wanted and row < len(data.years):
             is_current = row == len(data.years) - 1
             yield NextSurvey(
                 index=name,

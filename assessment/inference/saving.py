@@ -170,7 +170,8 @@ def _as_dataset(table: AnyTable) -> xr.Dataset:
     if isinstance(table, RecordTable):
         return xr.Dataset({name: ("row", values) for name, values in table.columns.items()})
     coords = {"year": table.years, "column": list(table.columns)}
-    return xr.Dataset({"value": (("year", "column"), table.values)}, coords)
+    arrays = {"value": table.values} | ({} if table.timing is None else {"timing": table.timing})
+    return xr.Dataset({name: (("year", "column"), own) for name, own in arrays.items()}, coords)
 
 
 def _as_table(stored: xr.Dataset, source: str) -> AnyTable:
@@ -180,7 +181,8 @@ def _as_table(stored: xr.Dataset, source: str) -> AnyTable:
     }
     if "row" in stored.dims:
         return RecordTable(source, arrays, stored_places(stored.sizes["row"]), notes)
-    return stored_table(source, arrays["year"], arrays["column"].tolist(), arrays["value"], notes)
+    years, columns = arrays["year"], arrays["column"].tolist()
+    return stored_table(source, years, columns, arrays["value"], notes, arrays.get("timing"))
 
 
 def _draft(spec: Mapping[str, Any], tables: Mapping[str, AnyTable], name: str) -> Draft:

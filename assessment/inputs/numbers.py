@@ -36,6 +36,8 @@ _YEAR = re.compile(
     r"|(?P<from>\d{4}) ?[-/_\u2013] ?(?P<to>\d\d|\d{4})",
     re.ASCII,
 )
+_TIME = re.compile(r"[12]\d{3}[.,]\d+", re.ASCII)
+_TIMED_TABLES = ("indices", "index_se")
 _CODE = re.compile(r"-?9{3,}(\.9*|\.0)?")
 _CODE_GAP = 10  # times every other value in its column
 
@@ -92,7 +94,10 @@ def with_blanks_filled(table: Table, values: Floats) -> Floats:
 
 
 def years(table: Table, cells: Sequence[Cell], place: Sequence[str] | int) -> Floats:
-    """`place` is the cells' column, or else a place for each. A blank is NaN."""
+    """`place` is the cells' column, or else a place for each. A blank is NaN.
+
+    The year of a survey may have decimals, which say when in the year it was made.
+    """
     source, values = table.source, {}
     ends = source.reading.fishing_year == "end"
     for cell in dict.fromkeys(cells):
@@ -106,6 +111,8 @@ def years(table: Table, cells: Sequence[Cell], place: Sequence[str] | int) -> Fl
                     f"In {source.short}, the fishing year {cell} is {values[cell]:g}, and so on; "
                     f"{source.setting('fishing_year')} chooses its start or its end."
                 )
+        elif source.key in _TIMED_TABLES and _TIME.fullmatch(str(cell)):
+            values[cell] = float(str(cell).replace(",", "."))
         elif cell == "":
             values[cell] = math.nan
         else:

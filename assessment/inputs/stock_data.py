@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from assessment.arrays import Floats, Integers, in_units_of, read_only
 from assessment.errors import refusal, suggestion
@@ -20,7 +21,13 @@ _ERROR_NAME = re.compile(r"(?<![a-z])(cv|se|sd|stderr)(?![a-z])", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class StockData:
-    """Series on the years of the landings. `indices` and `index_se` are year by index."""
+    """Series on the years of the landings.
+
+    `indices` and `index_se` are by `index_years` and index. Three things are None unless the stock
+    has them: `timing`, the share of the year that has passed at each survey; `is_undetected`, where
+    a survey found nothing and `indices` holds its detection limit; and `is_unknown`, the years
+    whose `landings` hold only what is known of them.
+    """
 
     years: Integers
     fleets: tuple[str, ...]
@@ -29,6 +36,28 @@ class StockData:
     indices: Floats
     index_se: Floats
     notes: tuple[str, ...]
+    timing: Floats | None = None
+    is_undetected: NDArray[np.bool_] | None = None
+    is_unknown: NDArray[np.bool_] | None = None
+
+    @property
+    def index_years(self) -> Integers:
+        """Those of the landings, and the next one if an index has a value in it."""
+        return self.years[0] + np.arange(len(self.indices))
+
+    @property
+    def is_known(self) -> NDArray[np.bool_]:
+        """For each year, whether all its landings are known."""
+        return np.ones(len(self.years), bool) if self.is_unknown is None else ~self.is_unknown
+
+    @property
+    def observed_timing(self) -> Floats:
+        return (np.zeros_like(self.indices) if self.timing is None else self.timing)[self.observed]
+
+    @property
+    def observed_as_zero(self) -> NDArray[np.bool_]:
+        none = np.zeros(self.indices.shape, bool)
+        return (none if self.is_undetected is None else self.is_undetected)[self.observed]
 
     @property
     def observed(self) -> tuple[Integers, Integers]:
@@ -55,23 +84,31 @@ class StockData:
 
 
 def stock_data(
-    tables: Mapping[str, YearlyTable], drop: Sequence[str], drop_place: str
+    tables: Mapping[str, YearlyTable],
+    drop: Sequence[str],
+    drop_place: str,
+    *,
+    to_advice_year: bool = False,
 ) -> StockData:
+    """`to_advice_year` allows an index in the year after the last landings."""
     landings = tables["landings"]
     _check_landings(landings)
     indices = _kept_indices(tables["indices"], [clean_name(name) for name in drop], drop_place)
-    _check_indices(indices, landings.years)
+    _check_indices(indices, landings.years, to_advice_year)
     _refuse_errors_as_indices(indices)
     notes = [note for table in tables.values() for note in table.notes]
     notes += [f"The index '{name}' is left out by data.drop." for name in drop]
-    values = indices.on_years(landings.years)
+    years = np.append(landings.years, landings.years[-1] + 1)
+    if np.isnan(indices.on_years(years[-1:])).all():
+        years = landings.years
+    values = indices.on_years(years)
     for name, count in zip(indices.columns, np.isfinite(values).sum(axis=0), strict=True):
         if count == 1:
             notes.append(f"The index '{name}' has one value, so it shows no trend.")
     errors = np.zeros_like(values)
     if "index_se" in tables:
         given = tables["index_se"]
-        errors = np.nan_to_num(standard_errors(given, indices).on_years(landings.years))
+        errors = np.nan_to_num(standard_errors(given, indices).on_years(years))
         errors[np.isnan(values)] = 0
         notes += _notes_on_errors(given, indices, tables["indices"].columns)
     return StockData(
@@ -138,12 +175,18 @@ def _kept_indices(table: YearlyTable, drop: Sequence[str], drop_place: str) -> Y
             cause = f"'{name}' is not an index in {table.source}, and landings cannot be dropped"
             raise refusal(drop_place, cause, suggestion(name, table.columns))
     kept = [name for name in table.columns if name not in drop]
-    if not kept:
+    if table.columns and not kept:
         raise refusal(drop_place, "every index is dropped", "Keep at least one")
     return table.select(kept)
 
 
-def _check_indices(table: YearlyTable, years: Integers) -> None:
+def _check_indices(table: YearlyTable, years: Integers, to_advice_year: bool) -> None:
+    if table.timing is not None:
+        table.refuse_where(
+            table.timing > 0,
+            "this model takes one time of year for each survey, from the spec",
+            "Write whole years, and give the share of the year as fleets.NAME.timing",
+        )
     table.refuse_where(
         table.values <= 0,
         "the index is {value}, but a lognormal index must be above zero",
@@ -151,8 +194,10 @@ def _check_indices(table: YearlyTable, years: Integers) -> None:
     )
     has_value = ~np.isnan(table.values)
     table.refuse_where(
-        has_value & ~np.isin(table.years, years)[:, None],
-        f"the landings run from {years[0]} to {years[-1]}, and this value lies outside them",
+        has_value
+        & ((table.years < years[0]) | (table.years > years[-1] + to_advice_year))[:, None],
+        f"the landings run from {years[0]} to {years[-1]}, and this value lies outside them"
+        + " and the year after" * to_advice_year,
         "Add that year's landings (an estimate, if the year is not over), or leave the value out "
         "with reading.indices.first_year or last_year",
     )

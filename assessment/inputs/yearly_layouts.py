@@ -49,6 +49,9 @@ def read_yearly(source: Source) -> YearlyTable:
             "Keep one row for each year; if each row is one value of a series, name that column in "
             + source.setting("columns.series"),
         )
+    timing = None
+    if (found % 1).any():
+        (found, places, names, values), timing = _by_whole_year(table, found, places, names, values)
     order, values = np.argsort(found), with_blanks_filled(table, values)
     order = order[are_wanted(table, found[order])]
     return YearlyTable(
@@ -58,7 +61,36 @@ def read_yearly(source: Source) -> YearlyTable:
         values=read_only(values[order]),
         row_places=tuple(places[row] for row in order),
         notes=tuple(dict.fromkeys(table.notes)),
+        timing=None if timing is None else read_only(timing[order]),
     )
+
+
+def _by_whole_year(
+    table: Table, times: Floats, places: list[str], names: list[str], values: Floats
+) -> tuple[_Read, Floats]:
+    """A row for each year, and the share of it that had passed at each value."""
+    whole = np.floor(times)
+    shares = np.round(times - whole, 6)
+    if len(times) > 1 and np.allclose(100 * shares, (whole + 1) % 100):
+        cause = f"{times[0]:.2f} and the rest look like fishing years, and not like times of year"
+        raise refusal(f"{table.source}, {places[0]}", cause, "Write them as in 2010/11")
+    found, firsts, row_of = np.unique(whole, return_index=True, return_inverse=True)
+    merged, timing = np.full((len(found), len(names)), np.nan), np.zeros((len(found), len(names)))
+    for row, column in np.argwhere(~np.isnan(values)):
+        cell = row_of[row], column
+        if not np.isnan(merged[cell]):
+            raise refusal(
+                f"{table.source}, {places[row]}, column '{names[column]}'",
+                f"this is the series' second value in {whole[row]:g}",
+                "Give each season's survey a column of its own",
+            )
+        merged[cell], timing[cell] = values[row, column], shares[row]
+    first = np.flatnonzero(shares)[0]
+    table.notes.append(
+        f"In {table.source.short}, {times[first]:.8g} is read as {shares[first]:g} of the way "
+        f"through {whole[first]:g}, and so on."
+    )
+    return (found, [places[row] for row in firsts], names, merged), timing
 
 
 def _upright(table: Table, year: int) -> _Read:

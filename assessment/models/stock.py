@@ -119,7 +119,7 @@ class StockModel(Model):
         expected, sd = self.index_fit(posterior)
         coords = {
             "observation": np.arange(len(year)),
-            "observed_year": ("observation", self.data.years[year]),
+            "observed_year": ("observation", self.data.index_years[year]),
             "observed_index": ("observation", np.array(self.data.index_names)[index]),
         }
 
@@ -142,7 +142,7 @@ class StockModel(Model):
     ) -> dict[str, pd.DataFrame]:
         values = np.full(self.data.indices.shape, np.nan)
         values[self.data.observed] = np.exp(rng.normal(*self.index_fit(truth))).ravel()
-        years = pd.Index(self.data.years, name="year")
+        years = pd.Index(self.data.index_years, name="year")
         indices = pd.DataFrame(values, years, list(self.data.index_names)).dropna(how="all")
         tables = {"indices": indices.reset_index()}
         if self.tags:
@@ -198,7 +198,7 @@ class StockModel(Model):
         ]
         for name, series in zip(data.index_names, data.indices.T, strict=True):
             seen = ~np.isnan(series)
-            years, values = data.years[seen], series[seen]
+            years, values = data.index_years[seen], series[seen]
             lines.append(
                 f"Index {name}: {len(years)} values from {years[0]} to {years[-1]}, "
                 f"between {values.min():,.6g} and {values.max():,.6g}."

@@ -58,7 +58,7 @@ def index_fits(fit: Fit) -> Figure:
     figure, axes = style.panels(2 * len(data.index_names), 2, 2.2)
     for column, name in enumerate(data.index_names):
         own, fitted, errors = index == column, axes[2 * column], axes[2 * column + 1]
-        years = data.years[year[own]]
+        years = data.index_years[year[own]]
         span = {"year": slice(years[0], years[-1]), "index": name}
         curve = curves.sel(span)
         if fit.posterior is not None:

@@ -49,9 +49,9 @@ def _hindcast(model: StockModel, study: Study) -> Figure:
     figure, panels = style.panels(table["index"].nunique(), 3, 2.8)
     first = table["year"].min() - 6
     for axes, (name, rows) in zip(panels, table.groupby("index", sort=False), strict=True):
-        is_shown = data.years >= first
+        is_shown = data.index_years >= first
         style.observed(
-            axes, data.years[is_shown], data.indices[is_shown, data.index_names.index(name)]
+            axes, data.index_years[is_shown], data.indices[is_shown, data.index_names.index(name)]
         )
         years = rows["year"].to_numpy(float)
         axes.vlines(years, rows["observed"], rows["predicted"], color=style.POSTERIOR, lw=0.8)
@@ -67,7 +67,7 @@ def _hindcast(model: StockModel, study: Study) -> Figure:
             years, rows["naive"], "_", color=style.MODE, ms=9, mew=1.5, label="The last value"
         )
         axes.set(ylabel="Index (its own unit)", ylim=(0, 1.05 * axes.get_ylim()[1]))
-        style.year_axis(axes, first - 0.5, data.years[-1] + 0.5, ticks=4)
+        style.year_axis(axes, first - 0.5, data.index_years[-1] + 0.5, ticks=4)
         style.title(axes, name + mase.get(name, ""))
     style.legend(figure)
     return figure
