@@ -21,7 +21,7 @@ def selectivity(
 ) -> Any:
     """Before scaling. A dome is back at one half a `plateau` after `at50`."""
     falling = logistic(-x, -(at50 + plateau), fall, xp)
-    return logistic(x, at50, width, xp) * (is_dome * falling + (1 - is_dome))
+    return logistic(x, at50, width, xp) * xp.where(is_dome > 0, falling, 1.0)
 
 
 def scaled_to_one(curves: Any, xp: ModuleType = np) -> Any:

@@ -12,6 +12,7 @@ from assessment.inference import checks
 from assessment.inference.density import Density, Target, compiled
 from assessment.inference.mode import Mode, find_mode
 from assessment.inference.result import DEFAULT_SEED, Fit, Run, current_versions
+from assessment.inference.start import refuse_non_finite_start
 from assessment.inputs.spec import Sampler
 from assessment.models.base import SAMPLE_DIMS, Check, Model
 from assessment.models.stock import StockModel
@@ -56,6 +57,7 @@ def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: 
     seed = int(seed)
     blueprint = model.blueprint()
     compiled(blueprint, progress=progress)
+    refuse_non_finite_start(model, blueprint)
     with stage("Finding the mode", shown=progress):
         mode = find_mode(blueprint)
     at_mode = quantities_at(model, mode)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import nutpie
@@ -10,6 +11,7 @@ from nutpie.compile_pymc import CompiledPyMCModel
 
 from assessment.arrays import Floats
 from assessment.inference.density import Density
+from assessment.inference.waiting import finished_trace
 from assessment.inputs.spec import Sampler
 
 _START_JITTER = 0.5
@@ -42,8 +44,8 @@ def run_chains(
     cores: int | None = None,
 ) -> Chains:
     # Not blocking, because nutpie would answer Ctrl-C by returning the unfinished chains.
-    running = nutpie.sample(
-        _for_nutpie(density, _starts(density, mode)),
+    start_chains = partial(
+        nutpie.sample,
         chains=settings.chains,
         draws=settings.draws,
         tune=settings.tune,
@@ -56,11 +58,8 @@ def run_chains(
         return_raw_trace=True,
         blocking=False,
     )
-    try:
-        draws, statistics = running.wait().get_arrow_trace()
-    except KeyboardInterrupt:
-        running.cancel()
-        raise
+    model = _for_nutpie(density, _starts(density, mode))
+    draws, statistics = finished_trace(start_chains, model).get_arrow_trace()
 
     def kept(batches: list, name: str) -> np.ndarray:
         columns = [pyarrow.array(batch.column(name))[settings.tune :] for batch in batches]

@@ -17,10 +17,11 @@ from assessment.arrays import Floats
 type Family = Literal["multivariate_logistic", "multinomial", "dirichlet_multinomial"]
 
 
-def proportions(counts: Any, used: Any) -> Any:
+def proportions(counts: Any, used: Any, xp: ModuleType = np) -> Any:
     """Expected shares, and 1 in the padding so that its log is harmless."""
-    positive = (counts + 1e-100) * used  # a far tail of selectivity can underflow
-    return positive / positive.sum(axis=-1, keepdims=True) + (1 - used)
+    positive = (counts + 1e-100) * used  # a class can be empty, as ages under a size limit are
+    # Not by adding 1 - used: pytensor would add the 1 first, and round a small share to 0.
+    return xp.where(used > 0, positive / positive.sum(axis=-1, keepdims=True), 1.0)
 
 
 def log_likelihood(
@@ -34,7 +35,8 @@ def log_likelihood(
 ) -> Any:
     """For each sample. The multivariate logistic's is the density of the centred log shares."""
     if family == "multivariate_logistic":
-        gaps, classes = xp.log((observed + (1 - used)) / expected), used.sum(axis=-1)
+        gaps = xp.log(xp.where(used > 0, observed, 1.0) / expected)
+        classes = used.sum(axis=-1)
         squares = (gaps**2).sum(axis=-1) - gaps.sum(axis=-1) ** 2 / classes
         return -(classes - 1) * xp.log(math.sqrt(2 * math.pi) * spread) - squares / (2 * spread**2)
     gammaln = special.gammaln if xp is np else xp.gammaln
@@ -43,7 +45,8 @@ def log_likelihood(
     if family == "multinomial":
         return orderings + (counts * xp.log(expected)).sum(axis=-1)
     total = spread * size
-    alpha = total[..., None] * expected
+    # An empty class adds nothing, but its two terms' gradients are huge where alpha is tiny.
+    alpha = xp.where(counts > 0, total[..., None] * expected, 1.0)
     by_class = (gammaln(counts + alpha) - gammaln(alpha)).sum(axis=-1)
     return orderings + by_class + gammaln(total) - gammaln(size + total)
 

@@ -61,17 +61,14 @@ def selectivity(fit: Fit) -> Figure:
         style.fan(panel, x, scaled[1:])
         style.mode_line(panel, x, scaled[0])
         if layout.data.gear[name].releases.any():
-            caught, kept = (
-                at_mode.stock.gear[part * len(layout.settings) + setting] for part in (0, 1)
-            )
+            arrays = at_mode.stock.arrays
+            retention = arrays["keepable"] * equations.wanted(at_mode.values, arrays, layout.form)
+            kept = retention[setting]
             if by_age:
-                where, retained = (
-                    x,
-                    np.bincount(cells.age, kept / caught)[1:] / (cells.groups * cells.sexes),
-                )
+                where, retained = x, np.bincount(cells.age, kept)[1:] / (cells.groups * cells.sexes)
             else:
                 where = lengths[layout.arrays["gear_biology"][setting]]
-                where, retained = np.sort(where), (kept / caught)[np.argsort(where)]
+                where, retained = np.sort(where), kept[np.argsort(where)]
             panel.plot(where, retained, color=style.DATA, lw=1, label="Share kept, at the mode")
         panel.set(xlabel="Age (years)" if by_age else "Length (as in the spec)", ylim=(0, 1.05))
         panel.set_ylabel("Selectivity (share)", fontsize=9)

@@ -117,7 +117,7 @@ def wanted(values: Any, arrays: Arrays, form: Form, xp: ModuleType = np) -> Any:
         return 1.0
     at50, width = (values[arrays[f"high_grading_{key}_at"]][:, None] for key in ("at50", "width"))
     graded = schedules.logistic(arrays["length"][arrays["gear_biology"]], at50, width, xp)
-    return arrays["high_grades"][:, None] * graded + (1 - arrays["high_grades"][:, None])
+    return xp.where(arrays["high_grades"][:, None] > 0, graded, 1.0)
 
 
 def gear_table(values: Any, arrays: Arrays, form: Form, xp: ModuleType = np) -> Any:
@@ -184,11 +184,13 @@ def released(totals: Any, f: Any, arrays: Arrays) -> Any:
     return per_f * f[arrays["release_year"], arrays["release_fleet"]]
 
 
-def expected_shares(kind: str, by_cell: Any, arrays: Arrays, binned: Callable) -> Any:
+def expected_shares(
+    kind: str, by_cell: Any, arrays: Arrays, binned: Callable, xp: ModuleType = np
+) -> Any:
     cells, *rest = (
         arrays[f"{kind}_{name}"] for name in ("cells", "keys", "key_of", "fold", "classes")
     )
-    return compositions.proportions(binned(by_cell[cells], *rest), arrays[f"{kind}_used"])
+    return compositions.proportions(binned(by_cell[cells], *rest), arrays[f"{kind}_used"], xp)
 
 
 def release_sd(values: Any, arrays: Mapping[str, Any]) -> Any:
@@ -197,4 +199,6 @@ def release_sd(values: Any, arrays: Mapping[str, Any]) -> Any:
 
 def tag_return_chance(values: Any, arrays: Arrays, xp: ModuleType = np) -> Any:
     curve = selectivity(values, arrays, arrays["tag_length"][:, None], arrays["tag_setting"], xp)
-    return values[arrays["tag_return_rate_at"]] * curve[:, 0]
+    chance = values[arrays["tag_return_rate_at"]] * curve[:, 0]
+    # No returns agree with a chance of 0, but the binomial's gradient there is 0 / 0.
+    return xp.where(arrays["tags_recovered"] > 0, chance, chance + 1e-100)

@@ -11,6 +11,7 @@ from assessment.models.catch_at_age.equations import KEPT
 from assessment.models.catch_at_age.layout import Layout
 
 _MARGIN = 1.5  # how far beyond the mean lengths a length is still believed
+_NO_FISH = 1e-30  # as a share of a cell
 
 
 def refuse_impossible_data(layout: Layout, draft: Draft) -> None:
@@ -34,6 +35,7 @@ def refuse_impossible_data(layout: Layout, draft: Draft) -> None:
             raise refusal(draft.place("fleets", name, "size_limit"), cause, fix)
     _refuse_impossible_bins(layout, arrays)
     _refuse_wrong_scales(layout, arrays["length"], draft)
+    _refuse_empty_gear(layout, arrays, draft)
     _refuse_idle_regulations(layout, draft)
     if layout.spec.options.heavily_fished and not layout.medians[layout.at("recruitment_sd")] > 0:
         cause = "this acts through recruitment, whose sd is 0"
@@ -76,6 +78,27 @@ def _refuse_wrong_scales(layout: Layout, lengths: np.ndarray, draft: Draft) -> N
             )
 
 
+def _refuse_empty_gear(layout: Layout, arrays: dict[str, np.ndarray], draft: Draft) -> None:
+    """A curve so steep, and so placed, that it leaves a fleet no fish to catch or to keep."""
+    data = layout.data
+    with np.errstate(invalid="ignore"):  # a curve of zeros cannot be scaled to 1
+        gear = equations.gear_table(np.append(layout.medians, 1), arrays, layout.form)
+    fix = "Check at50 and width, and the unit that they are in"
+    for setting, row in layout.settings.items():
+        if not np.isfinite(gear[row]).all():
+            place = draft.place("fleets", setting.fleet, "selectivity")
+            raise refusal(place, "this curve selects no fish of any age or length", fix)
+    for year, column in zip(*np.nonzero(data.landings), strict=True):
+        fleet = data.stock.fleets[column]
+        if gear[layout.gear_row(KEPT, fleet, year)].max() < _NO_FISH:
+            cause = (
+                f"the fleet has landings in {data.stock.years[year]}, but it would keep none of "
+                "the fish that this curve selects"
+            )
+            fix = "Check the curve against the fleet's size_limit and high_grading"
+            raise refusal(draft.place("fleets", fleet, "selectivity"), cause, fix)
+
+
 def _refuse_idle_regulations(layout: Layout, draft: Draft) -> None:
     decision = layout.spec.decision
     highest = max(gear.size_limit[-1] for gear in layout.data.gear.values())
@@ -99,7 +122,7 @@ def _refuse_impossible_bins(layout: Layout, arrays: dict[str, np.ndarray]) -> No
         for at, fleet in enumerate(samples.fleet):
             part, setting = divmod(rows[cells[at]], len(layout.settings))
             present = arrays["keepable"][setting] if part == KEPT else np.ones(len(fold))
-            possible = present @ keys[key_of[at], fold] > 1e-30
+            possible = present @ keys[key_of[at], fold] > _NO_FISH
             for bad in np.flatnonzero((samples.shares[at] > 0) & ~possible)[:1]:
                 raise refusal(
                     samples.places[at],

@@ -56,7 +56,7 @@ def add_variables(
             dims="release",
         )
     for kind, family in structure.samples:
-        expected = equations.expected_shares(kind, by_cell, stock.arrays, _binned)
+        expected = equations.expected_shares(kind, by_cell, stock.arrays, _binned, pt)
         _add_samples(kind, family, expected, values[data[f"{kind}_spread_at"]], data)
     if structure.has_tags:
         chance = equations.tag_return_chance(values, data, pt)

@@ -20,6 +20,8 @@ from assessment.models.tags.counts import Expected
 from assessment.models.tags.evidence import Expectations
 from assessment.models.tags.joint import JointTags
 
+_NO_FISH = 1e-20  # as a share of a sample
+
 
 def observation_groups(
     layout: Layout, posterior: xr.Dataset, rng: np.random.Generator
@@ -141,8 +143,9 @@ def _expected(replay: Replay) -> dict[str, Floats]:
 
 def _simulated_samples(replay: Replay, samples: Samples, rng: np.random.Generator) -> pd.DataFrame:
     expected, used = shares_by_bin(replay, samples)
+    possible = used * (expected > _NO_FISH)  # the multivariate logistic never draws a 0 itself
     drawn = compositions.draw(
-        samples.family, expected, used, samples.size, spreads(replay, samples), rng
+        samples.family, expected, possible, samples.size, spreads(replay, samples), rng
     )
     sample, at = np.nonzero(used)
     bins = np.concatenate([samples.bins[name] for name in samples.fleet])
