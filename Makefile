@@ -43,6 +43,7 @@ bench-production: .venv/installed
 bench-age: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/age_gradient.py
 	$(BIN)/python benchmarks/age_fits.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/sparse_ages.py
 
 bench-tags: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/tags_vs_jags.py

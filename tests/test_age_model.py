@@ -169,13 +169,13 @@ def test_ages_are_misread_then_cut_to_the_tables_range(is_plus):
 
 
 @pytest.mark.parametrize(
-    ("zeros", "kept"), [("leave_out", [[0], [2], [3]]), ("merge", [[0], [1, 2], [3, 4]])]
+    ("options", "kept"), [({"zeros": "leave_out"}, [[0], [2], [3]]), ({}, [[0], [1, 2], [3, 4]])]
 )
-def test_empty_ages_are_left_out_or_merged(zeros, kept):
+def test_empty_ages_are_merged_unless_left_out(options, kept):
     ages = pd.DataFrame(
         {"year": 2005, "fleet": "boat", "age": range(2, 7), "proportion": [20, 0, 50, 30, 0]}
     )
-    replay = replay_of(plain_model(ages=ages, options={"zeros": zeros}))
+    replay = replay_of(plain_model(ages=ages, options=options))
     (samples,) = replay.layout.data.samples
     every_bin = observations.shares_by_bin(replay, samples)[0][0]
     expected, used = np.array([every_bin[bins].sum() for bins in kept]), samples.used[0] > 0

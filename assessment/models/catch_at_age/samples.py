@@ -101,7 +101,7 @@ def read_samples(
         raise refusal(places[np.isnan(size).argmax()], f"the {family} needs a sample size", fix)
     if is_logistic and not np.isnan(size).all():
         notes.append(f"The multivariate logistic does not use the {kind}s' sample sizes.")
-    zeros = defaults.option("zeros", options.zeros, "leave_out") if is_logistic else None
+    zeros = defaults.option("zeros", options.zeros, "merge") if is_logistic else None
     if is_logistic:
         way = "merged into the next bin" if zeros == "merge" else "left out"
         notes.append(f"Empty bins of the {kind}s are {way}.")
