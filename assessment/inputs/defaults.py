@@ -13,6 +13,7 @@ FORMAT_1_DEFAULTS: Mapping[str, Any] = {
     "priors.initial_depletion": 1,
     "options.advice_year_error": False,
     "options.zeros": "leave_out",
+    "options.future_bias_correction": False,
 }
 
 

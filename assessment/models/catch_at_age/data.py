@@ -36,7 +36,8 @@ class AgeData:
     """`landings` is year by fleet. `gear` has those fleets first, and then the other surveys.
 
     `releases` has the columns year, fleet and weight. `sampled` names the fleets in each table of
-    observations, the dropped ones included.
+    observations, the dropped ones included. With `corrects_future`, the stock-recruit curve is the
+    mean of the recruitments that are drawn anew, as the reference points take it to be.
     """
 
     stock: StockData
@@ -49,6 +50,7 @@ class AgeData:
     ageing: Floats
     tags: pd.DataFrame
     sampled: Mapping[str, list[str]]
+    corrects_future: bool
     notes: tuple[str, ...]
 
 
@@ -98,6 +100,10 @@ def age_data(spec: CatchAtAgeSpec, tables: Mapping[str, Any], draft: Draft) -> A
         ageing=ageing,
         tags=tags,
         sampled=sampled,
+        corrects_future=spec.options.bias_correction
+        or draft.defaults.option(
+            "future_bias_correction", spec.options.future_bias_correction, True
+        ),
         notes=(*notes, *ageing_notes),
     )
 
@@ -209,6 +215,10 @@ def _refuse_unused_keys(
         ("data", "ageing_error"): ("ages" in tables, "data.ages"),
         ("data", "lengths"): (cells.has_lengths, "lengths at age, from biology.growth or a table"),
         ("biology", "length_cv"): (cells.has_lengths, "lengths at age"),
+        ("options", "future_bias_correction"): (
+            not spec.options.bias_correction,
+            "options.bias_correction = false",
+        ),
         ("options", "zeros"): (
             bool(spec.data.drop) or any(own.family == "multivariate_logistic" for own in found),
             "a multivariate logistic likelihood",

@@ -53,6 +53,13 @@ def _stock(layout: Layout) -> Iterator[str]:
     yield f"Spawning biomass is the weight of {spawners}."
     correction = "with" if spec.options.bias_correction else "without"
     yield f"Recruitment is Beverton-Holt, {correction} bias correction."
+    if not layout.data.corrects_future:
+        yield (
+            "Future recruitment is above the curve on average, while the reference points are on "
+            "it, so an unfished stock is projected to settle above B0."
+        )
+    elif not spec.options.bias_correction:
+        yield "Future recruitment has the curve as its mean, as the reference points do."
     if cells.tabled:
         by_year = " by year; other years are ignored, and the latest holds for the future"
         ending = by_year if cells.biology_row.any() else ""

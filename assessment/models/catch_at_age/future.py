@@ -45,7 +45,7 @@ class AgeStock:
     def after_year(self, catch: Floats, noise: Floats) -> tuple[Self, dict[str, Floats]]:
         sd, rho, unit = self.recruitment_sd, self.autocorrelation, self.layout.unit
         deviation = rho * self.deviation + sd * noise
-        corrects = self.layout.spec.options.bias_correction
+        corrects = self.layout.data.corrects_future
         numbers, landed, released, mortality = advance_draws(
             self.numbers,
             np.outer(catch / unit, self.shares),

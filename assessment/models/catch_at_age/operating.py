@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -68,10 +68,14 @@ def truth(layout: Layout, vectors: Floats, noise: Floats, future: Future, are_dr
     history_noise = fitted_noise.copy()
     history_noise[:, is_new] = noise[:, layout.cohorts[-1] - layout.cohorts[is_new]]
 
+    lowered = _redrawn_correction(layout, values, is_new)
+    history_noise -= lowered.noise
+
     names, last = layout.data.stock.index_names, len(layout.data.stock.years) - 1
     looks = look_arrays([layout.index_look(name, last) for name in names])
     histories = [Replay(layout, *own, looks) for own in zip(values, history_noise, strict=True)]
     stock = age_stock(layout, histories, len(histories), "release")
+    stock = replace(stock, deviation=stock.deviation + lowered.last_deviation)
     for key, field in (("sd", "recruitment_sd"), ("autocorrelation", "autocorrelation")):
         if (given := getattr(future, f"recruitment_{key}")) is not None:
             stock = replace(stock, **{field: np.full(len(vectors), float(given))})  # type: ignore[arg-type]
@@ -103,6 +107,20 @@ def truth(layout: Layout, vectors: Floats, noise: Floats, future: Future, are_dr
         index_sd=values[:, [layout.at("index_sd", name) for name in names]],
         redrawn_from=first,
     )
+
+
+class _Correction(NamedTuple):
+    noise: Floats
+    last_deviation: Floats
+
+
+def _redrawn_correction(layout: Layout, values: Floats, is_new: np.ndarray) -> _Correction:
+    """The future's bias correction for redrawn cohorts, where the fitted history has none."""
+    sd, rho = (values[:, [layout.at(f"recruitment_{key}")]] for key in ("sd", "autocorrelation"))
+    applies = layout.data.corrects_future and not layout.spec.options.bias_correction
+    in_sds = applies * is_new * sd / (2 * (1 - rho**2))
+    steps = [in_sds[:, :1] * np.sqrt(1 - rho**2), in_sds[:, 1:] - rho * in_sds[:, :-1]]
+    return _Correction(np.hstack(steps), (sd * in_sds)[:, -1])
 
 
 def _seen(replay: Replay) -> Floats:

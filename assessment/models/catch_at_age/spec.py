@@ -43,6 +43,7 @@ class Options(StockOptions, RecoveryOptions):
     start: Literal["unfished", "fished"] = "unfished"
     heavily_fished: Annotated[bool, Field(strict=True)] = False
     bias_correction: Annotated[bool, Field(strict=True)] = True
+    future_bias_correction: Annotated[bool, Field(strict=True)] | None = None
     allocation_years: tuple[Count, Count] | None = None
     age_likelihood: Likelihood | None = None
     length_likelihood: Likelihood | None = None
