@@ -153,7 +153,10 @@ def test_a_constant_catch_follows_the_schaefer_curve(production):
     assert found["decline"] == (biomass[9] < biomass[0])
 
 
-def test_indices_and_implementation_are_unbiased_in_the_mean(production):
+@pytest.mark.parametrize(
+    ("choice", "step"), [({}, 0), ({"index_errors": "mean_unbiased"}, -(0.6**2) / 2)]
+)
+def test_index_and_implementation_errors_have_their_means(production, choice, step):
     latest = []
 
     def watching(data):
@@ -163,12 +166,24 @@ def test_indices_and_implementation_are_unbiased_in_the_mean(production):
     future = {"index_sd": {"std_survey": 0.6}, "implementation_sd": 0.5, "implementation_bias": 0.2}
     procedures = {"w": {"function": watching, "surveys": ["std_survey"]}}
     settings = {"years": 2, "replicates": 2000, "scenarios": {"s": {"future": future}}}
-    study = assessment.mse(production, settings | {"procedures": procedures})
+    study = assessment.mse(production, settings | choice | {"procedures": procedures})
     first = np.reshape(latest, (-1, 2, batches.BATCH))[:, 0]
     mode = production.mode.sel(year=2010, index="std_survey")
-    assert first.mean() == pytest.approx((mode["catchability"] * mode["biomass"]).item(), rel=0.05)
+    errors = np.log(first / (mode["catchability"] * mode["biomass"]).item())
+    assert errors.mean() == pytest.approx(step, abs=3 * 0.6 / np.sqrt(2000))
     assert np.log(first).std() == pytest.approx(0.6, rel=0.05)
     assert scores(study).loc["w", "first_catch"] == pytest.approx(1200, rel=0.04)
+
+
+def test_a_checkpoint_serves_only_its_own_index_errors(production, tmp_path):
+    rule = {"index_rule": {"index": "std_survey", "target": 5, "catch": 2000}}
+    settings = {"years": 3, "replicates": 2, "procedures": {"rule": rule}}
+    fitted, unbiased = (
+        assessment.mse(production, settings | {"index_errors": errors}, checkpoints=tmp_path)
+        for errors in ("as_fitted", "mean_unbiased")
+    )
+    assert scores(fitted)["mean_catch"].item() > scores(unbiased)["mean_catch"].item()
+    assert fitted.asked != unbiased.asked
 
 
 def test_the_first_quota_is_that_of_a_fit_to_the_same_data(production):

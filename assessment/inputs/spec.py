@@ -119,6 +119,9 @@ class Selftest(Section):
     estimate: Estimate = "posterior"
 
 
+IndexErrors = Literal["as_fitted", "mean_unbiased"]
+
+
 class Future(Section):
     """What a scenario changes in the years to come, and not in the operating model's fit."""
 
@@ -156,6 +159,7 @@ class Mse(Section):
     traces: Annotated[Count, Field(ge=0)] = 3
     assessment: Any = None
     index_sd: dict[str, Spread] = Field(default_factory=dict)
+    index_errors: IndexErrors = "as_fitted"
     implementation_sd: Spread = 0
     implementation_bias: Bias = 0
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from assessment.arrays import Floats
-from assessment.inputs.spec import Future, Mse
+from assessment.inputs.spec import Future, IndexErrors, Mse
 from assessment.models.base import Model
 from assessment.models.stock import StockModel
 from assessment.studies.mse.loop import Dice, Run, closed_loop
@@ -22,6 +22,7 @@ from assessment.studies.study import CONVERGED, Outcome
 
 BATCH = 100  # replicates; the fans are those of the first batch
 _QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
+_UNNAMED_ERRORS: IndexErrors = "mean_unbiased"
 
 type Cell = tuple[str, str]  # a scenario and a procedure
 
@@ -66,6 +67,7 @@ class Arena:
             years=settings.years,
             short_term=settings.short_years,
             stream=stream,
+            **index_errors_key(settings),
         )
         for first in range(0, settings.replicates, BATCH):
             replicates = range(first, min(first + BATCH, settings.replicates))
@@ -77,6 +79,12 @@ class Arena:
             }
             identity = (first, len(replicates), sha256(rows.tobytes()).hexdigest(), kept)
             yield first, whole.given(identity, vectors=rows, replicates=replicates, **kept)
+
+
+def index_errors_key(settings: Mse) -> dict[str, IndexErrors]:
+    """For a digest. Checkpoints and studies from before the key existed are all mean-unbiased."""
+    errors = settings.index_errors
+    return {} if errors == _UNNAMED_ERRORS else {"index_errors": errors}
 
 
 def loop_piece(
@@ -93,6 +101,7 @@ def loop_piece(
     replicates: range,
     traces: int,
     with_fans: bool,
+    index_errors: IndexErrors = _UNNAMED_ERRORS,
 ) -> Outcome:
     model, dice, settings = (
         cast(StockModel, model),
@@ -103,7 +112,7 @@ def loop_piece(
     truth = model.truth(
         rows, dice.normal("history", len(model.data.years) + 1), settings, are_draws
     )
-    run = closed_loop(model, truth, settings, procedure, dice, years)
+    run = closed_loop(model, truth, settings, procedure, dice, years, index_errors)
     scores = of_replicates(run, short_term, model.spec.decision)
     tables = {"replicates": pd.DataFrame({"replicate": np.add(replicates, 1), **scores})}
     if with_fans:

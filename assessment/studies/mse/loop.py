@@ -8,7 +8,7 @@ import numpy as np
 
 from assessment.advice.projection import MOST_TAKEN
 from assessment.arrays import Floats, Integers
-from assessment.inputs.spec import Future
+from assessment.inputs.spec import Future, IndexErrors
 from assessment.models.future import Truth
 from assessment.models.stock import StockModel, observation_sd
 from assessment.studies.mse.estimators import known_errors
@@ -33,6 +33,10 @@ class Dice:
         seeds = ([self.seed, self.stream, own, crc32(use.encode())] for own in self.replicates)
         return np.array([np.random.default_rng(own).normal(size=count) for own in seeds])
 
+    def lognormal(self, use: str, count: int, sd: Floats | float) -> Floats:
+        """Factors with a median of 1."""
+        return np.exp(np.reshape(sd, (-1, 1)) * self.normal(use, count))
+
     def unbiased(self, use: str, count: int, sd: Floats | float) -> Floats:
         """Lognormal factors with a mean of 1."""
         spread = np.reshape(sd, (-1, 1))
@@ -51,7 +55,13 @@ class Run:
 
 
 def closed_loop(
-    model: StockModel, truth: Truth, future: Future, procedure: Procedure, dice: Dice, length: int
+    model: StockModel,
+    truth: Truth,
+    future: Future,
+    procedure: Procedure,
+    dice: Dice,
+    length: int,
+    index_errors: IndexErrors,
 ) -> Run:
     manager, controls = Manager.of(procedure, model, truth), procedure.controls
     data, count = manager.data, len(dice.replicates)
@@ -59,7 +69,7 @@ def closed_loop(
     landings = np.tile(np.append(data.landings, np.zeros(length)), (count, 1))
     indices = np.full((count, past + length, len(data.index_names)), np.nan)
     indices[:, :past] = data.indices
-    surveys = list(_surveys(model, truth, future, procedure, dice, length))
+    surveys = list(_surveys(model, truth, future, procedure, dice, length, index_errors))
     process = dice.normal("process", length)
     implementation = dice.unbiased("implementation", length, future.implementation_sd or 0)
     implementation *= 1 + (future.implementation_bias or 0)
@@ -99,11 +109,19 @@ def closed_loop(
 
 
 def _surveys(
-    model: StockModel, truth: Truth, future: Future, procedure: Procedure, dice: Dice, length: int
+    model: StockModel,
+    truth: Truth,
+    future: Future,
+    procedure: Procedure,
+    dice: Dice,
+    length: int,
+    index_errors: IndexErrors,
 ) -> Iterator[tuple[str, int, Floats]]:
     """Each survey, its position in the operating model, and its errors by replicate and year."""
     known = known_errors(model.data, len(model.data.years) + 1)[-1] ** 2 + model.index_sd_floor**2
+    # The fit centres the logs, so errors with a mean of 1 make an index step down by sd^2 / 2.
+    errors = dice.unbiased if index_errors == "mean_unbiased" else dice.lognormal
     for name in procedure.surveys:
         at = model.data.index_names.index(name)
         sd = future.index_sd.get(name, observation_sd(known[at], truth.index_sd[:, at]))
-        yield name, at, dice.unbiased(f"index {name}", length, sd)
+        yield name, at, errors(f"index {name}", length, sd)

@@ -13,7 +13,7 @@ from assessment.inputs.spec import Mse
 from assessment.models.base import Check, Model
 from assessment.models.stock import StockModel
 from assessment.studies.cases import shown
-from assessment.studies.mse.batches import Arena, joined
+from assessment.studies.mse.batches import Arena, index_errors_key, joined
 from assessment.studies.mse.description import procedure_text
 from assessment.studies.mse.procedures import ASSESSED, Procedure, Workshop
 from assessment.studies.mse.scenarios import operating_outcome, operating_piece, scenarios
@@ -30,6 +30,14 @@ from assessment.studies.study import (
     statuses,
     to_bytes,
 )
+
+_INDEX_ERRORS = {
+    "as_fitted": "Future indices have errors centred in the log, as the fitted ones do.",
+    "mean_unbiased": (
+        "Future indices have errors with a mean of 1, so their logs step down by sd^2 / 2 from "
+        "the fitted ones."
+    ),
+}
 
 
 def mse(
@@ -76,9 +84,10 @@ class MsePlan:
 
     @property
     def asked(self) -> str:
-        named = {"assessment", "scenarios", "procedures", "tuning"}
+        named = {"assessment", "scenarios", "procedures", "tuning", "index_errors"}
+        settings = self.workshop.settings
         return digest(
-            self.workshop.settings.model_dump(exclude=named, exclude_defaults=True),
+            settings.model_dump(exclude=named, exclude_defaults=True) | index_errors_key(settings),
             {
                 name: (
                     own.fit_piece(self.seed).key,
@@ -101,6 +110,7 @@ class MsePlan:
         lines = [
             f"Closed loop: {len(found)} scenarios x {len(self.procedures)} procedures x "
             f"{settings.replicates} replicates, {first} to {first + settings.years - 1}.",
+            _INDEX_ERRORS[settings.index_errors],
             *(f"Scenario {name}: {own.text}" for name, own in found.items()),
             *(f"Procedure {name}: {text}" for name, text in self.texts.items()),
         ]
