@@ -52,6 +52,10 @@ def scores(study, column="value"):
     return study.tables["performance"].pivot_table(column, "procedure", "statistic", sort=False)
 
 
+def warnings_of(study):
+    return {(row.check, row.target) for row in study.check_rows if row.status != "pass"}
+
+
 def traces(study, procedure, quantity):
     rows = study.tables["traces"].query("procedure == @procedure")
     return rows.pivot(index="replicate", columns="year", values=quantity)
@@ -260,9 +264,8 @@ def test_disasters_give_finite_labelled_results(ages, production):
         assert found.loc[["closed", "shut"], "closed"].tolist() == [1, 1]
         assert found.loc[["raising", "shut"], "failed_assessments"].tolist() == [20, 240]
         assert (traces(study, "raising", "quota") == 1500).all(axis=None)
-        assert {("collapsed", "greedy"), ("catch_not_taken", "greedy")} <= set(
-            zip(warned["check"], warned["target"], strict=True)
-        )
+        assert {("collapsed", "greedy"), ("catch_not_taken", "greedy")} <= warnings_of(study)
+        assert ("failed_assessments", "raising") in warnings_of(study)
         assert warned["advice"].str.contains("for 2015 it raised ZeroDivisionError").any()
     assert "loop_catch_1" in assessment.figures(production, None, [study])
 
@@ -325,6 +328,32 @@ def test_an_original_that_wins_is_still_compared_with_the_nearest_candidate(prod
     assert study.tables["tuning_gain"]["difference"][0] == pytest.approx(700 - 1000)
     said = " ".join(tuning_findings(study))
     assert "None of 2 candidates beat usual. The nearest has constant_catch=700." in said
+
+
+def test_each_trouble_of_a_procedure_is_flagged(production):
+    study = run(
+        production,
+        modest={"constant_catch": 500},
+        twin={"constant_catch": 500},
+        greedy={"constant_catch": 1e6},
+        silent=lambda _: None,
+    )
+    assert warnings_of(study) == {
+        ("case_unchanged", "twin"),
+        ("catch_not_taken", "greedy"),
+        ("collapsed", "greedy"),
+        ("failed_assessments", "silent"),
+    }
+
+
+def test_a_refused_candidate_and_a_winner_that_misses_its_objective_are_flagged(production):
+    """Where a rule's two ends cross it is no rule, and no rule saves a stock from this floor."""
+    procedures = {"usual": {"perfect_information": True, "quota_floor": 20_000}}
+    grid = {"rule.lower": [0.3, 0.8], "rule.upper": [0.45, 0.9]}
+    search = {"search": grid, "candidates": 12, "rounds": 1, "objectives": ["above_limit"]}
+    settings = {"years": 8, "replicates": 2, "procedures": procedures}
+    study = assessment.mse(production, settings | {"tuning": {"procedure": "usual"} | search})
+    assert {"tuning_refused", "tuning_confirmed"} <= {name for name, _ in warnings_of(study)}
 
 
 def test_the_tuned_priors_load_and_the_winner_is_confirmed_afresh(no_studies, assess):

@@ -138,6 +138,7 @@ class CatchAtAge(StockModel):
 
     def checks(self, quantities: xr.Dataset) -> list[Check]:
         from assessment.dynamics.age_year import HIGHEST_F
+        from assessment.models.catch_at_age.composition_fit import composition_checks
 
         landed = flat(quantities["landed"])[:, :-1, :-1]
         short = (landed < (1 - _SHORTFALL) * self.layout.data.landings.T).any(axis=1)
@@ -156,7 +157,7 @@ class CatchAtAge(StockModel):
                 "point that is reached, or check selectivity and steepness."
             )
             rows.append(Check.warning_if(count, "reference_f_not_reached", name, count, 0, advice))
-        return [*rows, *super().checks(quantities)]
+        return [*rows, *composition_checks(self.layout, quantities), *super().checks(quantities)]
 
     def stocks(self, quantities: xr.Dataset) -> Iterator[tuple[str, Stock]]:
         from assessment.models.catch_at_age.future import stocks

@@ -1,0 +1,52 @@
+"""Each check of the age model, on a case that it must flag and on one that it must not."""
+
+import numpy as np
+import pytest
+from stocks import SIMULATED, simulated_tables
+from test_age_model import STEADY, plain_model, truth_of
+
+import assessment
+from assessment.models.catch_at_age.composition_fit import explained_share
+
+SHARES = np.exp(-0.2 * np.arange(20)) / np.exp(-0.2 * np.arange(20)).sum()
+
+
+def warned(model):
+    return {
+        (row.check, row.target) for row in model.checks(truth_of(model)) if row.status != "pass"
+    }
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("family", ["dirichlet_multinomial", "multivariate_logistic"])
+def test_shuffled_ages_fail_composition_fit(family):
+    def statuses(ages):
+        changes = {"data.ages": ages, "options.age_likelihood": family}
+        checks = assessment.fit(assessment.read_model(SIMULATED, changes), mode_only=True).checks
+        return checks.query("check == 'composition_fit'").set_index("target")["status"].to_dict()
+
+    ages, rng = simulated_tables()["ages"], np.random.default_rng(0)
+    shuffled = ages.groupby(["year", "fleet", "sex"])["proportion"].transform(rng.permutation)
+    assert statuses(ages) == {"ages.survey": "pass", "lengths.longline": "pass"}
+    assert statuses(ages.assign(proportion=shuffled)) == {
+        "ages.survey": "warn",
+        "lengths.longline": "pass",
+    }
+
+
+@pytest.mark.parametrize("is_sized", [True, False])
+@pytest.mark.parametrize("fish", [10, 100, 1000])
+def test_the_share_explained_does_not_depend_on_the_sample_size(fish, is_sized):
+    """Expected shares halfway from equal ones to the truth leave a quarter of the squares."""
+    observed = np.random.default_rng(0).multinomial(fish, SHARES, 2000) / fish
+    size = np.full(len(observed), fish * is_sized)
+    for expected, share in ((SHARES, 1), ((SHARES + 1 / 20) / 2, 0.75), (np.full(20, 1 / 20), 0)):
+        assert explained_share(observed, expected, size) == pytest.approx(share, abs=0.04)
+
+
+def test_a_reference_point_that_no_f_reaches_is_flagged():
+    """With a steepness of 1, and only the oldest fish caught, no F harms the spawners much."""
+    fleets = {"boat": {"selectivity": {"by": "age", "at50": 7.9, "width": 0.1}}}
+    late = plain_model(fleets=fleets, priors=STEADY | {"steepness": 1})
+    assert ("reference_f_not_reached", "f_spr30") in warned(late)
+    assert not warned(plain_model())
