@@ -198,6 +198,23 @@ def test_landed_lengths_are_those_of_the_fish_above_the_limit():
     )
 
 
+@pytest.mark.parametrize("kind", ["age", "length"])
+def test_samples_of_the_whole_catch_take_in_the_released_fish(kind):
+    biology = plain_model().spec.biology.model_dump(exclude_none=True) | {"length_cv": 0.1}
+    fleet = {"selectivity": {"at50": 40, "width": 10}, "size_limit": 45, "release_mortality": 0.3}
+    bins = AGES if kind == "age" else [30, 40, 50, 60]
+    table = pd.DataFrame({"year": 2005, "fleet": "boat", kind: bins, "count": 10})
+    fleets = {"boat": fleet | {f"{kind}s_of": "catch"}}
+    model = plain_model(biology=biology, fleets=fleets, **{f"{kind}s": table})
+    mean = 70 - 50 * np.exp(-0.3 * (AGES - 1))
+    alive = np.exp(-0.2 * (AGES - 1)) / np.where(AGES == 8, 1 - np.exp(-0.2), 1)
+    seen = alive / (1 + 19 ** (-(mean - 40) / 10))
+    if kind == "length":
+        seen = np.diff([seen @ stats.norm.cdf(edge, mean, 0.1 * mean) for edge in (*bins, np.inf)])
+    np.testing.assert_allclose(replay_of(model).expected_shares(kind), [seen / seen.sum()], 1e-8)
+    assert any("of the whole catch" in line for line in model.describe())
+
+
 def test_the_shipped_simulated_data_are_what_simulate_gives():
     shipped = simulated_tables()
     simulation = assessment.simulate(assessment.read_model(SIMULATED_TRUTH), seed=1)

@@ -76,10 +76,14 @@ def _observations(layout: Layout) -> Iterator[str]:
             ending = "+" * (data.gear[name].spec.oldest_is_plus is not False)
             if samples.kind == "length":
                 ending = "+ (lower edges)"
+            gear, of = data.gear[name], ""
+            if gear.releases.any():
+                is_whole = gear.samples_whole_catch(samples.kind)
+                of = ", of the whole catch" if is_whole else ", of the landed fish"
             yield (
                 f"{samples.kind.title()}s of {name}: {len(years)} samples from {years.min()} to "
                 f"{years.max()}, {bins[0]:g} to {bins[-1]:g}{ending}, "
-                f"{samples.family.replace('_', ' ')}."
+                f"{samples.family.replace('_', ' ')}{of}."
             )
     for name, rows in data.tags.groupby("fleet", sort=False):
         recovered, released = rows["recovered"].sum(), rows["released"].sum()

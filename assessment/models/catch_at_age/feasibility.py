@@ -129,5 +129,10 @@ def _refuse_impossible_bins(layout: Layout, arrays: dict[str, np.ndarray]) -> No
                     f"the model cannot give this fleet fish of {samples.kind} "
                     f"{samples.bins[fleet][bad]:g}: they are under its size limit, "
                     f"or no fish has that {samples.kind}",
-                    "Remove that bin, or check growth, biology.length_cv and the limit",
+                    "Remove that bin, or check growth, biology.length_cv and the limit"
+                    + _if_released(fleet, samples.kind) * (part == KEPT),
                 )
+
+
+def _if_released(fleet: str, kind: str) -> str:
+    return f'. If the sample includes released fish, write fleets.{fleet}.{kind}s_of = "catch"'

@@ -41,6 +41,10 @@ class Gear:
     def releases(self) -> np.ndarray:
         return (self.size_limit > 0) | (self.spec.high_grading is not None)
 
+    def samples_whole_catch(self, kind: str) -> bool:
+        """Whether its samples of "age" or "length" take in the fish that it releases."""
+        return getattr(self.spec, f"{kind}s_of") == "catch"
+
 
 def fleet_gear(
     spec: CatchAtAgeSpec,
@@ -136,6 +140,8 @@ def _unmet_needs(
         "catchability_blocks": (is_in("indices"), "an index of this name"),
         "timing": (is_in("indices") or not lands, "an index of this name"),
         "sample_size": (is_in("ages", "lengths"), "ages or lengths from this fleet"),
+        "ages_of": (lands and is_in("ages"), "landings and ages from this fleet"),
+        "lengths_of": (lands and is_in("lengths"), "landings and lengths from this fleet"),
         "oldest_is_plus": (is_in("ages"), "ages from this fleet"),
     }
     unmet: list[tuple[tuple[str, ...], str]] = [

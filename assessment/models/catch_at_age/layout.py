@@ -161,9 +161,11 @@ class Layout:
             looks.append(Look(year, self.gear_row(RELEASED, name, year), WEIGHT, OVER_THE_YEAR))
         for samples in self.data.samples:
             for year, name in zip(samples.year - stock.years[0], samples.fleet, strict=True):
-                part, timing = SELECTED, self.data.gear[name].spec.timing or 0
+                gear = self.data.gear[name]
+                part, timing = SELECTED, gear.spec.timing or 0
                 if name in stock.fleets:
-                    part, timing = KEPT, OVER_THE_YEAR
+                    part = SELECTED if gear.samples_whole_catch(samples.kind) else KEPT
+                    timing = OVER_THE_YEAR
                 looks.append(Look(year, self.gear_row(part, name, year), BY_CELL, timing))
         return looks
 
@@ -305,7 +307,12 @@ class Layout:
             arrays |= {
                 "fold": np.arange(len(cells.age)),
                 "key_edges": edges,
-                "key_limit": [own.size_limit for own, _ in distinct],
+                "key_limit": [
+                    0.0
+                    if self.data.gear[own.fleet].samples_whole_catch("length")
+                    else own.size_limit
+                    for own, _ in distinct
+                ],
                 "key_biology": [own.biology_row for own, _ in distinct],
                 "key_sex": [
                     (cells.sex == sex) * 1.0 if sex >= 0 else np.ones(len(cells.sex))

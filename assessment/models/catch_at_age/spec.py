@@ -20,6 +20,7 @@ from assessment.inputs.spec import (
 from assessment.models.tags.spec import JointData, JointPriors, RecoveryOptions
 
 Positive = Annotated[Number, Field(gt=0)]
+Sampled = Literal["landings", "catch"]
 Likelihood = Literal["multivariate_logistic", "multinomial", "dirichlet_multinomial"]
 
 
@@ -97,6 +98,8 @@ class Fleet(Section):
     timing: Share | None = None
     catchability_blocks: tuple[Count, ...] | None = None
     sample_size: Positive | None = None
+    ages_of: Sampled | None = None
+    lengths_of: Sampled | None = None
     oldest_is_plus: Annotated[bool, Field(strict=True)] | None = None
 
 
