@@ -24,7 +24,7 @@ def random_stock(seed, pressure=0.08):
     start = rng.uniform(0.5, 2, cells)
     kept = rng.uniform(0, 1, (rows, cells)) * (rng.uniform(size=(rows, cells)) < 0.8) + 1e-3
     gear = np.vstack([kept, kept + rng.uniform(0, 0.3, kept.shape)])
-    setting = rng.integers(2, size=(years, fleets)) * fleets + np.arange(fleets)
+    setting = rng.integers(2, size=(years + 1, fleets)) * fleets + np.arange(fleets)
     landings = pressure * cells / fleets * rng.uniform(size=(years, fleets))
     kinds = [
         (WEIGHT, 0),
@@ -34,6 +34,7 @@ def random_stock(seed, pressure=0.08):
         (BY_CELL, 0.3),
     ]
     looks = [Look(rng.integers(years), rng.integers(len(gear)), *kind) for kind in kinds * 2]
+    looks += [Look(years, rng.integers(len(gear)), *kind) for kind in kinds[: seed % 2 * 5]]
     return (
         start,
         np.array([0.3, 1 / groups]),
@@ -41,7 +42,7 @@ def random_stock(seed, pressure=0.08):
         *rng.uniform([[[0.05]], [[0.5]], [[0]]], [[[0.4]], [[2]], [[1]]], (3, 2, cells)),
         gear,
         landings * (rng.uniform(size=landings.shape) < 0.8),
-        np.column_stack([rng.integers(2, size=years), setting, setting + rows]),
+        np.column_stack([rng.integers(2, size=years + 1), setting, setting + rows]),
         *look_arrays(looks).values(),
         np.zeros(0),
         np.array([ages]),
@@ -107,7 +108,7 @@ def test_landings_are_met_and_fish_are_conserved(seed, pressure):
     natural, weight, _, gear, landings, rows, *_, (ages,) = inputs[3:]
     numbers, f, *_ = history(*inputs)
     fleets = f.shape[1]
-    for year, (biology, *own) in enumerate(rows):
+    for year, (biology, *own) in enumerate(rows[:-1]):
         z = natural[biology] + f[year] @ gear[own[fleets:]]
         deaths = numbers[year] * -np.expm1(-z)
         landed = f[year] * (gear[own[:fleets]] @ (weight[biology] * deaths / z))

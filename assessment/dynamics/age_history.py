@@ -15,7 +15,8 @@ Inputs, in order:
     ages         a vector of one: the number of ages
 
 A look multiplies the numbers alive by a gear row, and gives their weight, their count, or the
-number in each cell.
+number in each cell. It may be in the year after the last landings. That year takes the weights of
+the last of `rows`, which may have a row more than `landings`, and the Z of the year before.
 """
 
 import numpy as np
@@ -64,11 +65,12 @@ def history(
     totals = np.empty(len(looks) - len(by_cell))
     work, biomass, ones = new_scratch(cells), np.empty(cells), np.ones(cells)
     numbers[0], look = start, 0
-    for year in range(years):
-        biology, kept, dying = rows[year, 0], rows[year, 1 : 1 + fleets], rows[year, 1 + fleets :]
-        alive = numbers[year]
+    for year in range(years + 1):
+        own, alive = rows[min(year, len(rows) - 1)], numbers[year]
+        biology, kept, dying = own[0], own[1 : 1 + fleets], own[1 + fleets :]
         multiply(biomass, alive, weight[biology])
-        solve_f(landings[year], biomass, natural[biology], gear, kept, dying, work, f[year])
+        if year < years:
+            solve_f(landings[year], biomass, natural[biology], gear, kept, dying, work, f[year])
         while look < len(looks) and looks[look, 0] == year:
             row, kind, at = looks[look, 1], looks[look, 2], looks[look, 3]
             share = _share_alive(timing[look], work, ones)
@@ -78,6 +80,8 @@ def history(
             else:
                 totals[at] = dot(work[3], gear[row])
             look += 1
+        if year == years:
+            break
         recruits = multiplier[year] * beverton_holt(dot(alive, fecundity[biology]), curve)
         if len(worth):
             grow_older(alive, work[1], 0.0, ages[0], numbers[year + 1])
@@ -114,10 +118,21 @@ def history_adjoint(
     d_curve, d_multiplier, d_gear = np.zeros(2), np.empty(years), np.zeros_like(gear)
     d_natural, d_weight = np.zeros_like(natural), np.zeros_like(weight)
     d_fecundity = np.zeros_like(fecundity)
-    work, biomass, ones = new_scratch(cells), np.empty(cells), np.ones(cells)
+    work, biomass = new_scratch(cells), np.empty(cells)
     d_alive, d_later = np.empty(cells), d_numbers[years].copy()
-    d_z, d_biomass, d_seen = np.empty(cells), np.empty(cells), np.empty(cells)
+    d_z, d_biomass, d_last_z = np.empty(cells), np.zeros(cells), np.zeros(cells)
+    seen = (looks, timing, gear, d_totals, d_by_cell, np.ones(cells), np.empty(cells))
     look = len(looks) - 1
+    if look >= 0 and looks[look, 0] == years:
+        last, biology, alive = rows[years - 1], rows[-1, 0], numbers[years]
+        set_mortality(f[-1], natural[last[0]], gear, last[1 + fleets :], work)
+        multiply(biomass, alive, weight[biology])
+        look = _looks_adjoint(
+            years, look, seen, alive, biomass, work, d_later, d_biomass, d_gear, d_last_z
+        )
+        for cell in range(cells):
+            d_weight[biology, cell] += d_biomass[cell] * alive[cell]
+            d_later[cell] += d_biomass[cell] * weight[biology, cell]
     for year in range(years - 1, -1, -1):
         biology, kept, dying = rows[year, 0], rows[year, 1 : 1 + fleets], rows[year, 1 + fleets :]
         alive = numbers[year]
@@ -142,23 +157,11 @@ def history_adjoint(
         add_scaled(d_fecundity[biology], d_spawners, alive)
 
         d_biomass[:] = 0
-        while look >= 0 and looks[look, 0] == year:
-            row, kind, at = looks[look, 1], looks[look, 2], looks[look, 3]
-            if kind != BY_CELL:
-                d_seen[:] = d_totals[at]
-            _look_adjoint(
-                biomass if kind == WEIGHT else alive,
-                gear[row],
-                timing[look],
-                _share_alive(timing[look], work, ones),
-                work,
-                d_by_cell[at] if kind == BY_CELL else d_seen,
-                d_biomass if kind == WEIGHT else d_alive,
-                d_gear[row],
-                d_z,
-            )
-            look -= 1
-
+        look = _looks_adjoint(
+            year, look, seen, alive, biomass, work, d_alive, d_biomass, d_gear, d_z
+        )
+        if year == years - 1:
+            add_scaled(d_z, 1.0, d_last_z)
         _solve_f_adjoint(
             f[year], biomass, gear, kept, dying, work, d_f[year], d_z, d_biomass, d_gear
         )
@@ -192,6 +195,40 @@ def _grow_older_adjoint(
         d_alive[last] = d_later[last] * surviving[last]
     for cell in range(len(alive)):
         d_z[cell] = -d_alive[cell] * alive[cell]
+
+
+@kernel
+def _looks_adjoint(
+    year: int,
+    look: int,
+    seen: tuple[Integers, Floats, Floats, Floats, Floats, Floats, Floats],
+    alive: Floats,
+    biomass: Floats,
+    work: Floats,
+    d_alive: Floats,
+    d_biomass: Floats,
+    d_gear: Floats,
+    d_z: Floats,
+) -> int:
+    """Add a year's looks, from `look` back, and return the look before them."""
+    looks, timing, gear, d_totals, d_by_cell, ones, d_seen = seen
+    while look >= 0 and looks[look, 0] == year:
+        row, kind, at = looks[look, 1], looks[look, 2], looks[look, 3]
+        if kind != BY_CELL:
+            d_seen[:] = d_totals[at]
+        _look_adjoint(
+            biomass if kind == WEIGHT else alive,
+            gear[row],
+            timing[look],
+            _share_alive(timing[look], work, ones),
+            work,
+            d_by_cell[at] if kind == BY_CELL else d_seen,
+            d_biomass if kind == WEIGHT else d_alive,
+            d_gear[row],
+            d_z,
+        )
+        look -= 1
+    return look
 
 
 @kernel

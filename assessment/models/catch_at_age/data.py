@@ -58,7 +58,7 @@ def age_data(spec: CatchAtAgeSpec, tables: Mapping[str, Any], draft: Draft) -> A
     sampled = {key: _fleets_in(tables[key]) for key in ("indices", *_DROPPABLE) if key in tables}
     dropped = _dropped(other_drops(spec, tables), sampled, draft)
     index_names = [name for name in spec.data.drop if clean_name(name) in sampled["indices"]]
-    stock = stock_data(tables, index_names, draft.place("data", "drop"))
+    stock = stock_data(tables, index_names, draft.place("data", "drop"), to_advice_year=True)
     cells = stock_cells(spec.biology, tables.get("biology"), stock.years, draft)
     landings = tables["landings"].values
     gear = fleet_gear(spec, stock, cells, sampled, tables, draft)

@@ -68,6 +68,13 @@ def _stock(layout: Layout) -> Iterator[str]:
 
 def _observations(layout: Layout) -> Iterator[str]:
     data = layout.data
+    for year, at in zip(*data.stock.observed, strict=True):
+        name = data.stock.index_names[at]
+        if year == len(data.stock.years) and data.gear[name].spec.timing:
+            yield (
+                f"The {data.stock.index_years[year]} value of {name} comes after the last "
+                "landings, so fish are taken to die until then at the rates of the year before."
+            )
     for name, years in data.releases.groupby("fleet", sort=False)["year"]:
         yield f"Releases of {name}: {len(years)} values from {years.min()} to {years.max()}."
     for samples in data.samples:

@@ -203,7 +203,7 @@ class Layout:
         return Setting(fleet, gear.selectivity_blocks.of_year[year], gear.size_limit[year], row)
 
     def _stock_arrays(self) -> dict[str, Any]:
-        cells, years = self.data.cells, range(len(self.data.stock.years))
+        cells, years = self.data.cells, range(len(self.data.stock.years) + 1)
         shape = (cells.biology_row.max() + 1, len(cells.age))
         spawning = cells.sex == 0 if cells.sexes == 2 else self.spec.biology.spawning_share or 1
         landings = in_units_of(self.data.landings, self.unit)

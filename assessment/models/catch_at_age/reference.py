@@ -29,7 +29,9 @@ def scan_history(*inputs: Any, newton_steps: int = 8) -> tuple[Any, Any, Any, An
         _,
         ages,
     ) = map(pt.as_tensor, inputs)
-    fleets, biology = landings.shape[1], rows[:, 0]
+    years, fleets = landings.shape
+    later_biology, rows = rows[-1:, 0], rows[:years]
+    biology = rows[:, 0]
 
     def year(
         landed: Any,
@@ -57,6 +59,7 @@ def scan_history(*inputs: Any, newton_steps: int = 8) -> tuple[Any, Any, Any, An
         year, [landings, *by_year], [start, None, None], [curve, ages], return_updates=False
     )
     numbers = pt.concatenate([start[None], later])
+    z, biology = pt.concatenate([z, z[-1:]]), pt.concatenate([biology, later_biology])
 
     when, row, kind, position = (looks[:, column] for column in range(4))
     alive = pt.where(timing[:, None] < 0, _mean_alive(z[when]), pt.exp(-timing[:, None] * z[when]))

@@ -112,7 +112,8 @@ class _Tally:
         looks = [
             Look(year, row, WEIGHT, OVER_THE_YEAR) for (_, _, year), row in np.ndenumerate(rows)
         ]
-        looks += [layout.index_look(name, year) for name in stock.index_names for year in years]
+        index_years = range(len(stock.index_years))
+        looks += [layout.index_look(name, t) for name in stock.index_names for t in index_years]
         self.looks = look_arrays(looks)
         self.eras, self.era_of = np.unique(
             [layout.data.cells.biology_row, layout.legal_limits], axis=1, return_inverse=True
@@ -142,6 +143,7 @@ class _Tally:
         legal_dead = (landed + dead_released - sublegal_dead).sum(axis=0)
         with np.errstate(invalid="ignore"):  # with no size limit there are no sub-legal fish
             sublegal_rate = to_advice_year(sublegal_dead.sum(axis=0)) / sublegal_biomass
+        available = replay.totals[by_fleet:].reshape(layout.data.stock.indices.T.shape)
         by_fleet_and_pool = {
             name: to_advice_year(np.vstack([own, own.sum(axis=0)]))
             for name, own in (
@@ -159,7 +161,7 @@ class _Tally:
             "harvest_rate": by_fleet_and_pool["landed"][-1] / legal_biomass,
             "legal_harvest_rate": to_advice_year(legal_dead) / legal_biomass,
             "sublegal_harvest_rate": sublegal_rate,
-            "expected_index": to_advice_year(replay.totals[by_fleet:].reshape(-1, f.shape[1])),
+            "expected_index": to_advice_year(available)[:, : len(biomass)],
             **by_fleet_and_pool,
         }
 

@@ -61,7 +61,7 @@ def implied(stock: Stock, numbers: Any, values: Any, starts_fished: bool, xp: An
     arrays: Arrays = stock.arrays
     ages, sd, rho = arrays["ages"][0], values[arrays["stock_at"][2]], values[arrays["stock_at"][3]]
     recruits = (numbers[1:] * (arrays["cell_age"] < 1.5)).sum(axis=1)
-    spawners = (numbers[:-1] * stock.fecundity[arrays["rows"][:, 0]]).sum(axis=1)
+    spawners = (numbers[:-1] * stock.fecundity[arrays["rows"][:-1, 0]]).sum(axis=1)
     expected = spawners / (stock.curve[0] + stock.curve[1] * spawners)
     expected *= recruitment_multiplier(0.0, sd, rho, arrays["bias_correction"], xp)
     deviations, stationary = xp.log(recruits / expected), xp.sqrt(1 - rho**2)
