@@ -14,7 +14,7 @@ import pandas as pd
 import assessment
 from assessment.inference.fitting import study_fit
 
-REPLICATES = 100
+REPLICATES = {"trips": 400, "large": 20, "survey": 100, "growth": 100}  # of any other, 200
 SAMPLER = {"chains": 2, "draws": 600, "tune": 300, "extensions": 0}
 RARE = (0.04, 0.01, 0.005, 0.001)
 
@@ -57,6 +57,7 @@ SCENARIOS = {
     "trips": partial(discards, by_trip=True, trip_sd=0.6),
     "survey": survey,
     "growth": growth,
+    "large": partial(discards, sets=120_000),
 }
 
 
@@ -79,6 +80,8 @@ def replicate(name, seed):
         posterior=both["truth"].between(both["q025"], both["q975"]),
         textbook=both["truth"].between(both["lower"], both["upper"]),
         error=both["median"] / both["truth"] - 1,
+        textbook_error=both["estimate"] / both["truth"] - 1,
+        disagrees=not fit.checks.query("check == 'textbook_agreement' and status == 'warn'").empty,
     )
 
 
@@ -86,18 +89,21 @@ def main():
     for name in sys.argv[1:] or SCENARIOS:
         first = replicate(name, 0)  # compiles for the workers too
         with ProcessPoolExecutor(2) as pool:
-            found = pd.concat([first, *pool.map(partial(replicate, name), range(1, REPLICATES))])
+            seeds = range(1, REPLICATES.get(name, 200))
+            found = pd.concat([first, *pool.map(partial(replicate, name), seeds)])
         fits = found.groupby("seed").first()
         print(
             f"{name}: {len(fits)} fits, {(~fits['converged']).sum()} not converged, "
-            f"{(fits['divergences'] > 0).sum()} with divergences"
+            f"{(fits['divergences'] > 0).sum()} with divergences, "
+            f"{fits['disagrees'].sum()} warned of by textbook_agreement"
         )
         for quantity, own in found.groupby("quantity") if name != "growth" else [("all", found)]:
             held = 100 * own.groupby("seed")[["posterior", "textbook"]].mean()
             shares = ", ".join(
                 f"{key} {held[key].mean():.1f} +- {held[key].sem():.1f}%" for key in held
             )
-            print(f"  {quantity}: {shares}; median error {own['error'].median():+.1%}", flush=True)
+            ours, theirs = own[["error", "textbook_error"]].median()
+            print(f"  {quantity}: {shares}; median errors {ours:+.1%}, {theirs:+.1%}", flush=True)
 
 
 if __name__ == "__main__":

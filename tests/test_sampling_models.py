@@ -84,10 +84,12 @@ def test_one_stratum_has_the_beta_binomial_count_of_empty_sets():
     assert (counts.mean(), counts.std()) == pytest.approx((exact.mean(), exact.std()), rel=0.07)
 
 
-def test_predicted_totals_are_the_sums_of_simulated_sets():
+@pytest.mark.parametrize("form", ["weight", "share"])
+def test_predicted_totals_are_the_sums_of_simulated_sets(form):
     """The same parameters, once through the moments of a total and once set by set."""
     model = discards(
-        strata=SETS.groupby("stratum").agg(sets=("set", "size"), effort=("effort", "sum")) * 2
+        strata=SETS.groupby("stratum").agg(sets=("set", "size"), effort=("effort", "sum")) * 2,
+        options={"discards": form},
     )
     mode = assessment.fit(model, mode_only=True).mode
     values, noise = model.vectors(mode.expand_dims(["chain", "draw"]))
@@ -161,7 +163,7 @@ def test_each_has_the_usual_life(name, request, tmp_path, opened):
     loaded = assessment.load_fit(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(loaded.classical, fit.classical)
     case = {
-        "observers": {"options.likelihood": "gamma"},
+        "observers": {"options.discards": "share"},
         "survey": {"options.covariates": []},
         "growth": {"priors.k": 0.2},
     }[name]
@@ -193,7 +195,8 @@ def test_the_family_of_the_catches_is_found_in_any_unit(family):
     tables = fisheries.observed(rng, fisheries.fishery(rng, 4000, family=family), 0.5)
     for unit in (1, 1e-3):
         tables["sets"][["retained", "discarded"]] *= unit
-        described = assessment.make_model("discards", tables).describe()
+        options = {"discards": "share"}
+        described = assessment.make_model("discards", tables, options=options).describe()
         assert any(f"is {family} (the likelier family)" in line for line in described)
 
 
@@ -201,6 +204,7 @@ def test_totals_that_a_large_sample_contradicts_are_flagged():
     rng = np.random.default_rng(0)
     tables = fisheries.observed(rng, fisheries.fishery(rng, 6000, family="gamma"), 0.3)
     for family, status in (("gamma", "pass"), ("lognormal", "warn")):
-        model = assessment.make_model("discards", tables, options={"likelihood": family})
-        checks = assessment.fit(model, mode_only=True).checks.set_index("check")
-        assert checks.loc["textbook_agreement", "status"] == status
+        options = {"discards": "share", "likelihood": family}
+        model = assessment.make_model("discards", tables, options=options)
+        checks = assessment.fit(model, mode_only=True).checks.set_index(["check", "target"])
+        assert checks.loc[("textbook_agreement", "total_catch"), "status"] == status

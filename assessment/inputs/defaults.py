@@ -14,6 +14,7 @@ FORMAT_1_DEFAULTS: Mapping[str, Any] = {
     "options.advice_year_error": False,
     "options.zeros": "leave_out",
     "options.future_bias_correction": False,
+    "options.discards": "share",
 }
 
 

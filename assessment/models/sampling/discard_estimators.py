@@ -24,6 +24,11 @@ def discard_estimates(
         return list(_estimates(data, landings, count, rng))
 
 
+def raising_method(data: ObservedSets) -> str:
+    """The estimator of a total that uses all that is known of the fishery's effort."""
+    return "ratio" if "effort" in data.cells else "expansion"
+
+
 def _estimates(
     data: ObservedSets, landings: Floats, count: int, rng: np.random.Generator
 ) -> Iterator[Classical]:

@@ -1,7 +1,9 @@
 """The hurdle model of observed sets.
 
-A set with a catch keeps it all, dumps it all, or sorts it. Catches of these three kinds may differ
-in size, as they do where only small catches are thrown back. So may the share that is sorted out.
+A set with a catch keeps it all, dumps it all, or sorts it. How much is discarded has two forms. By
+weight, the retained and the discarded weights each have a gamma mean, which tends to the sample's
+whatever their true distribution. By share, the whole catch has a distribution, and so has the share
+that is sorted out; a total is then only as right as both of those.
 """
 
 from collections.abc import Mapping
@@ -14,6 +16,7 @@ from scipy import special, stats
 
 from assessment.arrays import Floats
 from assessment.inputs.priors import FROM_ZERO, POSITIVE, SHARE, lognormal, spread_prior
+from assessment.models.sampling.dispersion import moment_cvs
 from assessment.models.sampling.hurdle import (
     ANY_SHARE,
     CELL_SDS,
@@ -36,6 +39,9 @@ from assessment.models.unknowns import ZERO
 DISCARD_PARAMETERS: Known = {
     **HURDLE_PARAMETERS,
     **dict.fromkeys(("discard_chance", "dump_chance", "discarded_share"), (SHARE, ANY_SHARE)),
+    **dict.fromkeys(
+        ("retained_size", "retained_cv", "discard_size", "discard_cv"), (POSITIVE, None)
+    ),
     "share_concentration": (POSITIVE, lognormal(4, 1)),
     "factor_sd": (FROM_ZERO, 1),
     "trip_sd": (FROM_ZERO, spread_prior(0.5)),
@@ -47,7 +53,16 @@ KINDS = ("kept", "sorted", "dumped")
 _PARTS = {
     "catch_chance": PRESENCE,
     "catch_size": SIZE,
+    "retained_size": SIZE,
+    "discard_size": "discard_size",
     **dict.fromkeys(("discard_chance", "dump_chance", "discarded_share"), DISCARDING),
+}
+WEIGHTS = {"retained_size": "retained", "discard_size": "discarded"}
+_SPREADS = {
+    "catch_size": "catch_cv",
+    "discarded_share": "share_concentration",
+    "retained_size": "retained_cv",
+    "discard_size": "discard_cv",
 }
 
 
@@ -56,9 +71,13 @@ class DiscardHurdle:
     data: ObservedSets
     hurdle: Hurdle
     predictors: Mapping[str, Predictor]
-    spreads: Mapping[str, list[int]]  # catch_cv and share_concentration, by species
+    spreads: Mapping[str, list[int]]  # by predictor, then species
     trip_sds: Mapping[str, int]  # by part
     typical_catch: Floats  # by species
+
+    @property
+    def is_by_weight(self) -> bool:
+        return "discard_size" in self.predictors
 
     def simulated(
         self, values: Floats, noise: Floats, rng: np.random.Generator
@@ -73,6 +92,18 @@ class DiscardHurdle:
             rng.random(len(rows)) < special.expit(predicted(name))
             for name in ("catch_chance", "discard_chance", "dump_chance")
         )
+        if self.is_by_weight:
+            retained, discarded = (
+                (has_catch & has)
+                * drawn_catches(
+                    np.exp(predicted(name)),
+                    np.tile(values[0, self.spreads[name]], count),
+                    True,
+                    rng,
+                )
+                for name, has in zip(WEIGHTS, (~(discards & dumps), discards), strict=True)
+            )
+            return retained.reshape(count, -1), discarded.reshape(count, -1)
         rows["kind"] = np.array(KINDS)[discards * (1 + dumps)]
         cv, concentration = (np.tile(values[0, at], count) for at in self.spreads.values())
         size = drawn_catches(np.exp(predicted("catch_size")), cv, self.hurdle.is_gamma, rng)
@@ -83,8 +114,22 @@ class DiscardHurdle:
         return retained.reshape(count, -1), discarded.reshape(count, -1)
 
 
+def share_keys(spec: Any, data: ObservedSets) -> list[str]:
+    """Those that a spec gives, of the keys that only the form by share has."""
+    names = ["catch_size", "catch_cv", "discarded_share", "share_concentration"]
+    names += ["factor_sd"] * (len(_factors(data)) < 2) + ["slope_sd"] * ("effort" not in data.sets)
+    trip_sd = spec.priors.trip_sd
+    return [
+        *(f"priors.{name}" for name in names if getattr(spec.priors, name) is not None),
+        *["priors.trip_sd.size"] * (isinstance(trip_sd, Mapping) and SIZE in trip_sd),
+        *["options.likelihood"] * (spec.options.likelihood == "lognormal"),
+    ]
+
+
 def discard_hurdle(setup: Setup, data: ObservedSets) -> DiscardHurdle:
-    rows = _set_rows(data).assign(caught=data.caught.ravel(), discarded=data.discarded.ravel())
+    rows = _set_rows(data).assign(
+        caught=data.caught.ravel(), retained=data.retained.ravel(), discarded=data.discarded.ravel()
+    )
     caught = rows[rows["caught"] > 0].assign(value=lambda own: own["caught"])
     share = caught["discarded"] / caught["caught"]
     caught["kind"] = np.array(KINDS)[(share > 0).to_numpy(int) + (share == 1).to_numpy(int)]
@@ -100,63 +145,102 @@ def discard_hurdle(setup: Setup, data: ObservedSets) -> DiscardHurdle:
         "dump_chance": counted(caught[share > 0], by, share[share > 0] == 1),
         "discarded_share": caught.assign(value=share)[caught["kind"] == "sorted"],
     }
-    family = setup.draft.defaults.option(
-        "likelihood", setup.spec.options.likelihood, _likelier_family(caught)
-    )
+    family, cvs = "gamma", {}
+    if _is_by_weight(setup, data):
+        del informing["catch_size"], informing["discarded_share"]
+        moments = [moment_cvs(data, at) for at in range(len(data.species))]
+        for at, (name, column) in enumerate(WEIGHTS.items()):
+            cvs[name] = pd.Series([own[at] for own in moments], data.species)
+            informing[name] = caught.assign(
+                value=caught[column], information=caught["species"].map(cvs[name]) ** -2.0
+            )[caught[column] > 0]
+    else:
+        family = setup.draft.defaults.option(
+            "likelihood", setup.spec.options.likelihood, _likelier_family(caught)
+        )
     hurdle, predictors = Hurdle(setup.unknowns, family == "gamma"), {}
     spreads = {
-        name: [setup.unknown(name, own or None) for own in data.species]
-        for name in ("catch_cv", "share_concentration")
+        name: [
+            setup.unknown(spread, own or None, default=float(cvs[name][own]) if cvs else None)
+            for own in data.species
+        ]
+        for name, spread in _SPREADS.items()
+        if name in informing
     }
+    by_trip = [own for own in informing if own in ("catch_chance", "catch_size", "discard_chance")]
     trip_sds = {
-        part: setup.unknown("trip_sd", part) if data.has_trips else ZERO
-        for part in dict.fromkeys(_PARTS.values())
+        _PARTS[name]: setup.unknown("trip_sd", _PARTS[name]) if data.has_trips else ZERO
+        for name in by_trip
     }
-    cells = by_species(data.cells[CELL], data.species)
-    factors = [name for name in CELL if data.cells[name].nunique() > 1]
     for name, own in informing.items():
-        part, is_size = _PARTS[name], name == "catch_size"
-        levels = {species: _level(setup, name, species, own) for species in data.species}
+        is_size = name.endswith("_size")
+        levels = {
+            species: _size(setup, name, species, own, caught)
+            if is_size
+            else _chance(setup, name, species, own)
+            for species in data.species
+        }
         predictors[name] = found = Predictor(
             name, levels, not is_size, "log_effort" if is_size else None
         )
-        for factor in factors if len(factors) > 1 else ():
-            hurdle.add_term(
-                found, own, ["species", factor], setup.unknown("factor_sd"), levels=cells
-            )
-        if factors:
-            sd_at = setup.unknown("cell_sd", part, default=CELL_SDS.get(part))
-            hurdle.add_term(found, own, ["species", *factors], sd_at, levels=cells)
-        if data.has_trips and name in ("catch_chance", "catch_size", "discard_chance"):
-            hurdle.add_term(found, own, ["species", *CELL[:2], "trip"], trip_sds[part])
-        if is_size:
-            kinds = by_species(pd.DataFrame({"kind": KINDS[1:]}), data.species)
-            hurdle.add_term(
-                found, own, ["species", "kind"], setup.unknown("factor_sd"), levels=kinds
-            )
-            if "log_effort" in own:
-                hurdle.add_term(
-                    found, own, ["species"], setup.unknown("slope_sd"), "log_effort", cells
-                )
-        for x in catch_terms(0.0) if name == "discarded_share" else ():
-            hurdle.add_term(found, own, ["species"], setup.unknown("slope_sd"), x, cells)
+        trip_sd = trip_sds[_PARTS[name]] if data.has_trips and name in by_trip else None
+        _add_terms(setup, hurdle, found, own, data, trip_sd)
         if "trials" in own:
             hurdle.observe(COUNTS, found, own)
         else:
-            at = dict(
-                zip(
-                    data.species,
-                    spreads["catch_cv" if is_size else "share_concentration"],
-                    strict=True,
-                )
-            )
+            spread_at = own["species"].map(dict(zip(data.species, spreads[name], strict=True)))
             hurdle.observe(
-                SIZES if is_size else SHARES,
-                found,
-                own,
-                spread_at=own["species"].map(at).to_numpy(np.int64),
+                SIZES if is_size else SHARES, found, own, spread_at=spread_at.to_numpy(np.int64)
             )
     return DiscardHurdle(data, hurdle, predictors, spreads, trip_sds, typical)
+
+
+def _is_by_weight(setup: Setup, data: ObservedSets) -> bool:
+    """A key of the form by share selects that form: in the other it would mean something else."""
+    spec, keys = setup.spec, share_keys(setup.spec, data)
+    has_scale = data.caught.any() or spec.priors.retained_size or spec.priors.discard_size
+    usual = "weight" if has_scale and not keys else "share"
+    if setup.draft.defaults.option("discards", spec.options.discards, usual) == "share":
+        return False
+    if keys:
+        cause = "this is about the whole catch or its share, and discards are modelled by weight"
+        fix = 'Remove it, or set options.discards = "share"'
+        raise setup.refusal(keys[0].split("."), cause, fix)
+    return True
+
+
+def _add_terms(
+    setup: Setup,
+    hurdle: Hurdle,
+    predictor: Predictor,
+    rows: pd.DataFrame,
+    data: ObservedSets,
+    trip_sd: int | None,
+) -> None:
+    name, part = predictor.name, _PARTS[predictor.name]
+    cells = by_species(data.cells[CELL], data.species)
+    factors = _factors(data)
+    for factor in factors if len(factors) > 1 else ():
+        hurdle.add_term(
+            predictor, rows, ["species", factor], setup.unknown("factor_sd"), levels=cells
+        )
+    if factors:
+        sd_at = setup.unknown("cell_sd", part, default=CELL_SDS.get(part))
+        hurdle.add_term(predictor, rows, ["species", *factors], sd_at, levels=cells)
+    if trip_sd is not None:
+        hurdle.add_term(predictor, rows, ["species", *CELL[:2], "trip"], trip_sd)
+    if name == "catch_size":
+        kinds = by_species(pd.DataFrame({"kind": KINDS[1:]}), data.species)
+        hurdle.add_term(
+            predictor, rows, ["species", "kind"], setup.unknown("factor_sd"), levels=kinds
+        )
+    slopes = ["log_effort"] * (predictor.offset in rows)
+    for x in catch_terms(0.0) if name == "discarded_share" else slopes:
+        hurdle.add_term(predictor, rows, ["species"], setup.unknown("slope_sd"), x, cells)
+
+
+def _factors(data: ObservedSets) -> list[str]:
+    return [name for name in CELL if data.cells[name].nunique() > 1]
 
 
 def catch_terms(log_catch: Any) -> dict[str, Any]:
@@ -185,17 +269,22 @@ def _likelier_family(caught: pd.DataFrame) -> str:
     return "gamma" if lead >= 0 else "lognormal"
 
 
-def _level(setup: Setup, name: str, species: str, rows: pd.DataFrame) -> int:
+def _chance(setup: Setup, name: str, species: str, rows: pd.DataFrame) -> int:
     own = rows[rows["species"] == species]
-    if name != "catch_size":
-        trials = own["trials"].sum() if "trials" in own else len(own)
-        return setup.unknown(name, species or None, guess=(own["value"].sum() + 0.5) / (trials + 1))
-    if rows.empty and setup.spec.priors.catch_size is None:
+    trials = own["trials"].sum() if "trials" in own else len(own)
+    return setup.unknown(name, species or None, guess=(own["value"].sum() + 0.5) / (trials + 1))
+
+
+def _size(setup: Setup, name: str, species: str, rows: pd.DataFrame, caught: pd.DataFrame) -> int:
+    """Its default is around the species' own amounts, or else its catches, or else any catches."""
+    if caught.empty and getattr(setup.spec.priors, name) is None:
         cause = "no set caught anything, so nothing says how large a catch would be"
+        amount = f"{WEIGHTS[name]} weight" if name in WEIGHTS else "catch"
         raise setup.refusal(
-            ("priors", "catch_size"), cause, "Give this prior: the mean catch of a set that has one"
+            ("priors", name), cause, f"Give this prior: the mean {amount} of a set that has one"
         )
-    mean = (own if len(own) else rows)["value"].mean() if len(rows) else 1
+    choices = (*(own[own["species"] == species] for own in (rows, caught)), caught)
+    mean = next((own["value"].mean() for own in choices if len(own)), 1)
     return setup.unknown(name, species or None, default=lognormal(float(f"{mean:.3g}"), 1.5))
 
 

@@ -13,14 +13,24 @@ from assessment.errors import refusal
 from assessment.inputs.records import RecordTable
 from assessment.inputs.spec import Spec
 from assessment.inputs.spec_files import Draft
-from assessment.models.base import Check, Classical, Outputs, flat
+from assessment.models.base import SAMPLE_DIMS, Check, Classical, Outputs, flat
 from assessment.models.sampling.coverage import coverage_tables
-from assessment.models.sampling.discard_checks import expansion_check, landings_check, sample_checks
-from assessment.models.sampling.discard_estimators import discard_estimates, log_estimates
+from assessment.models.sampling.discard_checks import (
+    expansion_check,
+    landings_check,
+    sample_checks,
+    share_check,
+)
+from assessment.models.sampling.discard_estimators import (
+    discard_estimates,
+    log_estimates,
+    raising_method,
+)
 from assessment.models.sampling.discard_hurdle import (
     DISCARD_PARAMETERS,
     DiscardHurdle,
     discard_hurdle,
+    share_keys,
 )
 from assessment.models.sampling.handing_on import file_suffixes, yearly_outputs
 from assessment.models.sampling.hurdle import HurdleModel
@@ -73,6 +83,9 @@ class Discards(HurdleModel):
             raise setup.refusal(
                 ("options", "fleet"), "the tables name their fleets", "Remove this key"
             )
+        if spec.options.releases_from == "stratified" and not years.any():
+            cause = "releases are handed on by year, and the sets have no column 'year'"
+            raise setup.refusal(("options", "releases_from"), cause, "Add one, or remove this key")
         parts = discard_hurdle(setup, data)
         shared = close_setup(setup)
         landings = _known_landings(tables.get("landings"), data)
@@ -95,9 +108,7 @@ class Discards(HurdleModel):
                 for name, word in names.items()
                 if data.cells[name].iloc[0]
             ),
-            f"A catch above zero is {'gamma' if self.hurdle.is_gamma else 'lognormal'}"
-            + " (the likelier family)" * (options.likelihood is None)
-            + (", and grows with effort." if "effort" in data.sets else "."),
+            self._form() + (", and grows with effort." if "effort" in data.sets else "."),
         ]
         if data.species != [""]:
             lines.append(
@@ -118,15 +129,38 @@ class Discards(HurdleModel):
             source = (
                 "known landings and the discard rate" if "landings" in self.tables else "expansion"
             )
+            by = (
+                "posterior medians"
+                if options.releases_from == "posterior"
+                else "textbook estimates"
+            )
             lines.append(
-                f"The releases for an assessment come from {source}, times "
+                f"The releases for an assessment are {by} from {source}, times "
                 f"{options.release_factor:g}."
             )
         return [
             *lines,
-            *(own.advice for own in sample_checks(self.data) if own.advice),
+            *(
+                own.advice
+                for own in (*self._form_checks(), *sample_checks(self.data))
+                if own.advice
+            ),
             *self.table_notes(),
         ]
+
+    def _form(self) -> str:
+        if self.parts.is_by_weight:
+            return "A retained or a discarded weight above zero has a gamma mean of its own"
+        return (
+            "Discards are a share of the catch. A catch above zero is "
+            + ("gamma" if self.hurdle.is_gamma else "lognormal")
+            + " (the likelier family)" * (self.spec.options.likelihood is None)
+        )
+
+    def _form_checks(self) -> list[Check]:
+        if self.parts.is_by_weight:
+            return []
+        return share_check(self.data, self.spec.options.discards, share_keys(self.spec, self.data))
 
     def derived(
         self, values: Floats, noise: Floats, rng: np.random.Generator | None
@@ -184,7 +218,9 @@ class Discards(HurdleModel):
     def checks(self, quantities: xr.Dataset) -> list[Check]:
         return [
             *sample_checks(self.data),
-            *self.tail_check(quantities),
+            *self._form_checks(),
+            # By weight, a total does not rest on the shape of the tail.
+            *([] if self.parts.is_by_weight else self.tail_check(quantities)),
             *landings_check(self.data, self.landings),
             *expansion_check(self.data, quantities),
         ]
@@ -199,25 +235,49 @@ class Discards(HurdleModel):
     def outputs(self, posterior: xr.Dataset | None, rng: np.random.Generator) -> Outputs:
         curves, needed = coverage_tables(self.data, self.spec.coverage, rng)
         found: Outputs = {"coverage.csv": curves, "coverage_needed.csv": needed}
-        if posterior is None or "year" not in posterior.dims:
+        options = self.spec.options
+        if not self.data.cells["year"].any():
             return found
-        releases = posterior["discarded"]
-        if FROM_LANDINGS in posterior:
-            releases = posterior[FROM_LANDINGS].fillna(releases)
+        if options.releases_from == "stratified":
+            releases = self._textbook_releases(rng)
+        elif posterior is not None:
+            releases = _posterior_releases(posterior)
+        else:
+            return found
         for species, suffix in file_suffixes(self.data.species).items():
             values, errors = {}, {}
             for fleet in self.data.cells["fleet"].unique():
-                draws = flat(releases.sel(group=group_label(species, fleet, None)))
-                low, middle, high = np.quantile(draws, [0.16, 0.5, 0.84], axis=0)
-                name, years = (
-                    fleet or self.spec.options.fleet or "fleet",
-                    releases["year"].to_numpy(),
-                )
-                values[name] = pd.Series(self.spec.options.release_factor * middle, years)
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    errors[name] = pd.Series(np.log(high / low) / 2, years)
+                own = releases.loc[group_label(species, fleet, None)]
+                name = fleet or options.fleet or "fleet"
+                values[name], errors[name] = options.release_factor * own["value"], own["error"]
             found |= yearly_outputs(values, errors, ("releases", "release_se"), suffix)
         return found
+
+    def _textbook_releases(self, rng: np.random.Generator) -> pd.DataFrame:
+        """By group and year: from the landings where they are known, and otherwise raised."""
+        rows = pd.DataFrame(
+            discard_estimates(self.data, self.landings, self.spec.options.resamples, rng)
+        )
+        rows = rows[rows["quantity"] == "discarded"].set_index(["group", "year"]).sort_index()
+        raised, known = (
+            rows[rows["method"] == own] for own in (raising_method(self.data), "landings")
+        )
+        rows = pd.concat([raised.drop(known.index), known]).sort_index()
+        # With no retained catch seen, the landings give no finite estimate.
+        value = rows["estimate"].where(np.isfinite(rows["estimate"]))
+        return pd.DataFrame({"value": value, "error": np.sqrt(np.log1p((rows["se"] / value) ** 2))})
+
+
+def _posterior_releases(posterior: xr.Dataset) -> pd.DataFrame:
+    """By group and year: the median, and the error of its log."""
+    releases = posterior["discarded"]
+    if FROM_LANDINGS in posterior:
+        releases = posterior[FROM_LANDINGS].fillna(releases)
+    draws = flat(releases.transpose(*SAMPLE_DIMS, "group", "year"))
+    low, middle, high = np.quantile(draws, [0.16, 0.5, 0.84], axis=0).reshape(3, -1)
+    keys = pd.MultiIndex.from_product([releases.indexes[own] for own in ("group", "year")])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return pd.DataFrame({"value": middle, "error": np.log(high / low) / 2}, keys)
 
 
 def _known_landings(table: RecordTable | None, data: ObservedSets) -> Floats:

@@ -259,6 +259,7 @@ def _keys(rows: pd.DataFrame, by: Sequence[str]) -> pd.MultiIndex:
 def _precision(rows: pd.DataFrame, by: Sequence[str], x: str | None) -> pd.Series:
     """Roughly what the data say of each effect. It shapes the sampler's coordinates alone."""
     weighted = (rows[x] ** 2 if x else 1.0) * rows.get("trials", pd.Series(1.0, rows.index))
+    weighted *= rows.get("information", 1.0)
     sums = rows.assign(weight=weighted).groupby(list(by), sort=False).sum(numeric_only=True)
     if "trials" in rows:
         chance = (sums["value"] + 0.25) / (sums["trials"] + 0.5)

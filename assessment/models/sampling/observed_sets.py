@@ -51,6 +51,16 @@ class ObservedSets:
     def has_trips(self) -> bool:
         return "trip" in self.sets
 
+    @property
+    def trip_numbers(self) -> np.ndarray:
+        """For each set. A trip's name holds only within its fleet and year."""
+        return (
+            self.sets.join(self.cells[CELL], "cell")
+            .groupby([*CELL[:2], "trip"])
+            .ngroup()
+            .to_numpy()
+        )
+
     @cached_property
     def pools(self) -> tuple[pd.DataFrame, Floats]:
         """Each cell, each fleet's year and each year; and which cells each one holds."""

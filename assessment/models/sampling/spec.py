@@ -32,6 +32,10 @@ class DiscardPriors(HurdlePriors):
     slope_sd: Any = None
     discard_chance: Any = None
     dump_chance: Any = None
+    retained_size: Any = None
+    retained_cv: Any = None
+    discard_size: Any = None
+    discard_cv: Any = None
     discarded_share: Any = None
     share_concentration: Any = None
 
@@ -44,10 +48,12 @@ class DiscardData(Data):
 
 
 class DiscardOptions(Section):
+    discards: Literal["weight", "share"] | None = None
     likelihood: Family | None = None
     resamples: Resamples = 1000
     fleet: Name | None = None
     release_factor: Annotated[Number, Field(gt=0)] = 1
+    releases_from: Literal["posterior", "stratified"] = "posterior"
 
 
 class Coverage(Section):

@@ -1,5 +1,6 @@
 """What the hurdle model predicts for the sets that were not observed, without drawing each one."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from assessment.arrays import Floats
 from assessment.models.sampling.discard_hurdle import (
     DISCARDING,
     KINDS,
+    WEIGHTS,
     DiscardHurdle,
     by_species,
     catch_terms,
@@ -30,48 +32,92 @@ class Catches(NamedTuple):
     discarded: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class _Prediction:
+    """`rows` has each cell and species. With no `rng`, what is random is at its mean."""
+
+    parts: DiscardHurdle
+    rows: pd.DataFrame
+    trips: Floats
+    values: Floats
+    noise: Floats
+    rng: np.random.Generator | None
+
+    def linear(self, name: str, **columns: Any) -> Floats:
+        predictor, rows = self.parts.predictors[name], self.rows.assign(**columns)
+        return self.parts.hurdle.predict(predictor, rows, self.values, self.noise)
+
+    def spread(self, name: str) -> Floats:
+        return np.tile(self.values[:, self.parts.spreads[name]], len(self.parts.data.cells))
+
+    def trip_sd(self, part: str) -> Floats:
+        return self.values[:, [self.parts.trip_sds[part]]]
+
+    def drawn(self, mean: Floats, squared_cv: Floats) -> Floats:
+        """A sum of gammas is a gamma; one of lognormals is taken as one."""
+        if self.rng is None:
+            return mean
+        return drawn_catches(mean, squared_cv**0.5, self.parts.hurdle.is_gamma, self.rng)
+
+
 def unobserved_catches(
     parts: DiscardHurdle, values: Floats, noise: Floats, rng: np.random.Generator | None
 ) -> Catches:
-    """With no `rng`, their means. A sum of gammas is a gamma; one of lognormals is taken as one."""
-    data, is_gamma = parts.data, parts.hurdle.is_gamma
-    rows, trips = (
-        by_species(data.cells[CELL], data.species),
-        _trips_left(data).repeat(len(data.species)),
-    )
-    trip_sd = {part: values[:, [at]] for part, at in parts.trip_sds.items()}
-
-    def predicted(name: str, **columns: Any) -> Floats:
-        return parts.hurdle.predict(parts.predictors[name], rows.assign(**columns), values, noise)
-
-    def total(mean: Floats, squared_cv: Floats) -> Floats:
-        return mean if rng is None else drawn_catches(mean, squared_cv**0.5, is_gamma, rng)
-
+    """With no `rng`, their means."""
+    data = parts.data
+    trips = _trips_left(data).repeat(len(data.species))
+    new = _Prediction(parts, by_species(data.cells[CELL], data.species), trips, values, noise, rng)
     left = (
         (data.cells["sets"] - data.cells["observed"]).to_numpy(np.int64).repeat(len(data.species))
     )
-    chance = _over_trips(predicted("catch_chance"), trip_sd[PRESENCE], trips, rng)
+    chance = _over_trips(new.linear("catch_chance"), new.trip_sd(PRESENCE), trips, rng)
     catching = _binomial(left, chance, rng)
-    chance = _over_trips(predicted("discard_chance"), trip_sd[DISCARDING], trips, rng)
+    chance = _over_trips(new.linear("discard_chance"), new.trip_sd(DISCARDING), trips, rng)
     discarding = _binomial(catching, chance, rng)
-    dumping = _binomial(discarding, special.expit(predicted("dump_chance")), rng)
-    counts = catching - discarding, discarding - dumping, dumping
+    dumping = _binomial(discarding, special.expit(new.linear("dump_chance")), rng)
+    amounts = _by_weight if parts.is_by_weight else _by_share
+    found = catching, *amounts(new, catching, discarding, dumping)
+    return Catches(*(own.reshape(len(values), len(data.cells), -1) for own in found))
 
-    cv, concentration = (np.tile(values[:, at], len(data.cells)) for at in parts.spreads.values())
-    by_effort, effort_spread = _effort_factors(parts, rows, values, noise)
-    between_trips = np.expm1(trip_sd[SIZE] ** 2)
+
+def _by_weight(
+    new: _Prediction, catching: Floats, discarding: Floats, dumping: Floats
+) -> tuple[Floats, Floats]:
+    """The total and the discarded catch of so many sets."""
+    totals = []
+    for (name, column), count in zip(
+        WEIGHTS.items(), (catching - dumping, discarding), strict=True
+    ):
+        # Long sets are the likelier to have any, so the efforts are those of the sets that did.
+        by_effort, effort_spread = _effort_factors(new, name, getattr(new.parts.data, column) > 0)
+        squared_cv = (1 + new.spread(name) ** 2) * effort_spread - 1
+        mean = by_effort * np.exp(new.linear(name))
+        totals.append(count * new.drawn(mean, squared_cv / np.maximum(count, 1)))
+    return totals[0] + totals[1], totals[1]
+
+
+def _by_share(
+    new: _Prediction, catching: Floats, discarding: Floats, dumping: Floats
+) -> tuple[Floats, Floats]:
+    parts, rng, data = new.parts, new.rng, new.parts.data
+    counts = catching - discarding, discarding - dumping, dumping
+    cv, concentration = new.spread("catch_size"), new.spread("discarded_share")
+    by_effort, effort_spread = _effort_factors(new, "catch_size", np.ones(data.caught.shape, bool))
+    between_trips = np.expm1(new.trip_sd(SIZE) ** 2)
     scale = by_effort * np.sqrt(1 + between_trips) * np.ones_like(cv)
-    scale = total(scale, between_trips / np.clip(catching, 1, trips))
+    scale = new.drawn(scale, between_trips / np.clip(catching, 1, new.trips))
     squared_cv = (1 + cv**2) * effort_spread - 1
-    means = [scale * np.exp(predicted("catch_size", kind=own)) for own in KINDS]
+    means = [scale * np.exp(new.linear("catch_size", kind=own)) for own in KINDS]
     kept, mixed, dumped = (
-        count * total(mean, squared_cv / np.maximum(count, 1))
+        count * new.drawn(mean, squared_cv / np.maximum(count, 1))
         for count, mean in zip(counts, means, strict=True)
     )
 
-    logit = predicted("discarded_share")
-    slopes = {x: predicted("discarded_share", **{x: 1.0}) - logit for x in catch_terms(0.0)}
-    shift, sd = _log_catch_by_weight((1 + squared_cv) * (1 + between_trips) - 1, is_gamma)
+    logit = new.linear("discarded_share")
+    slopes = {x: new.linear("discarded_share", **{x: 1.0}) - logit for x in catch_terms(0.0)}
+    shift, sd = _log_catch_by_weight(
+        (1 + squared_cv) * (1 + between_trips) - 1, parts.hurdle.is_gamma
+    )
     middle = np.log(means[1] / np.tile(parts.typical_catch, len(data.cells))) + shift
     share = np.zeros(logit.shape)
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
@@ -80,8 +126,7 @@ def unobserved_catches(
     if rng is not None:
         sets = np.maximum(counts[1] / (1 + squared_cv), 1)  # as many equal ones would vary as much
         share = drawn_shares(share, (1 + concentration) * sets - 1, rng)
-    found = catching, kept + mixed + dumped, share * mixed + dumped
-    return Catches(*(own.reshape(len(values), len(data.cells), -1) for own in found))
+    return kept + mixed + dumped, share * mixed + dumped
 
 
 def _log_catch_by_weight(squared_cv: Floats, is_gamma: bool) -> tuple[Floats, Floats]:
@@ -92,32 +137,34 @@ def _log_catch_by_weight(squared_cv: Floats, is_gamma: bool) -> tuple[Floats, Fl
     return np.log1p(squared_cv) / 2, np.sqrt(np.log1p(squared_cv))
 
 
-def _effort_factors(
-    parts: DiscardHurdle, rows: pd.DataFrame, values: Floats, noise: Floats
-) -> tuple[Any, Any]:
+def _effort_factors(new: _Prediction, name: str, chosen: np.ndarray) -> tuple[Any, Any]:
     """The mean of effort's effect over the sets not observed, and its square's over the mean's.
 
-    Their efforts vary as the observed ones do, around the mean that the fishery's total leaves.
+    Their efforts vary as those of the sets `chosen` for each species do, around the mean that the
+    fishery's total leaves.
     """
-    cells, sets = parts.data.cells, parts.data.sets
+    cells, sets = new.parts.data.cells, new.parts.data.sets
     if "effort" not in sets:
         return 1, 1
     usual = sets.groupby("cell")["effort"].mean()
-    relative = np.sort(sets["effort"] / usual[sets["cell"]].to_numpy())
-    classes = np.array_split(relative, min(_EFFORT_CLASSES, len(relative)))
+    relative = sets["effort"].to_numpy() / usual[sets["cell"]].to_numpy()
+    efforts, shares = (
+        np.ones((_EFFORT_CLASSES, chosen.shape[1])),
+        np.zeros((_EFFORT_CLASSES, chosen.shape[1])),
+    )
+    for species, has in enumerate(chosen.T):
+        ordered = np.sort(relative[has] if has.any() else relative)
+        for at, own in enumerate(np.array_split(ordered, min(_EFFORT_CLASSES, len(ordered)))):
+            efforts[at, species], shares[at, species] = own.mean(), len(own) / len(ordered)
     mean = usual.reindex(cells.index, fill_value=sets["effort"].mean())
     if "effort" in cells:
         left = cells["sets"] - cells["observed"]
         mean = ((cells["effort"] - cells["observed_effort"]) / left).where(left > 0, mean)
-    size, moments = parts.predictors["catch_size"], np.zeros((2, len(values), len(rows)))
-    plain = parts.hurdle.predict(size, rows, values, noise)
-    power = parts.hurdle.predict(size, rows.assign(log_effort=1.0), values, noise) - plain
-    for own in classes:
-        factor = (
-            np.repeat(mean.to_numpy() * own.mean() / sets["effort"].mean(), len(parts.data.species))
-            ** power
-        )
-        moments += len(own) / len(relative) * np.array([factor, factor**2])
+    power = new.linear(name, log_effort=1.0) - new.linear(name)
+    moments = np.zeros((2, *power.shape))
+    for effort, share in zip(efforts, shares, strict=True):
+        factor = np.outer(mean / sets["effort"].mean(), effort).ravel() ** power
+        moments += np.tile(share, len(cells)) * np.array([factor, factor**2])
     return moments[0], moments[1] / moments[0] ** 2
 
 
