@@ -17,6 +17,7 @@ from assessment.arrays import Floats, Integers
 from assessment.inputs.priors import FROM_ZERO, POSITIVE, SHARE, lognormal, spread_prior
 from assessment.models.base import Check
 from assessment.models.blueprint import Blueprint
+from assessment.models.sampling.evidence import level_evidence, trip_evidence
 from assessment.models.sampling.model import SampleModel, row_chunks
 from assessment.models.setup import Known
 from assessment.models.unknowns import NOISE, ZERO, Unknowns
@@ -33,6 +34,7 @@ HURDLE_PARAMETERS: Known = {
 }
 _WORST_TAIL = 0.005
 _MOST_CORRELATED = 150  # effects; to learn the correlations of more costs more than it saves
+_MOST_CORRELATED_TRIPS = 50  # their effects hardly depend on one another
 
 type Design = dict[str, np.ndarray]
 
@@ -83,6 +85,7 @@ class Hurdle:
     is_gamma: bool
     terms: list[pd.DataFrame] = field(default_factory=lambda: [_effect_rows([0], ZERO, [0])])
     blocks: dict[str, list[Design]] = field(default_factory=dict)
+    trip_effects: int = 0
 
     def add_term(
         self,
@@ -108,7 +111,10 @@ class Hurdle:
         positions = self.unknowns.add_noise(labels, sd_at)
         if not positions.any():
             return
-        own = _effect_rows(positions, sd_at, _precision(rows, by, x).reindex(keys, fill_value=0))
+        self.trip_effects += len(keys) * ("trip" in by)
+        evidence = trip_evidence(rows, by) if "trip" in by else level_evidence(rows, by, x)
+        evidence = evidence.reindex(keys, fill_value=0)
+        own = _effect_rows(positions, sd_at, evidence["precision"], evidence["score"])
         if x is None and not {"kind", "trip"} & set(by):
             groups = own.groupby(keys.codes[0] if by[0] == "species" else np.zeros(len(own)))
             own["group_at"] = groups["group_at"].transform("first")
@@ -194,13 +200,14 @@ class HurdleModel(SampleModel):
         }
         rows = {f"{name}_row": list(range(len(own["value"]))) for name, own in self.designs.items()}
         graph = "assessment.models.sampling.hurdle_graph"
+        effects, trips = len(self.unknowns.noise_labels), self.hurdle.trip_effects
         return Blueprint(
             graph,
             (),
             data | self.unknowns.arrays(),
             self.unknowns.coords() | rows,
             edgeless=(NOISE,),
-            is_uncorrelated=len(self.unknowns.noise_labels) > _MOST_CORRELATED,
+            is_uncorrelated=effects > _MOST_CORRELATED or trips > _MOST_CORRELATED_TRIPS,
         )
 
     def observed(self) -> dict[str, Floats]:
@@ -246,25 +253,14 @@ class HurdleModel(SampleModel):
         ]
 
 
-def _effect_rows(positions: Any, sd_at: int, precision: Any) -> pd.DataFrame:
+def _effect_rows(positions: Any, sd_at: int, precision: Any, score: Any = 0.0) -> pd.DataFrame:
     """Each as a group of its own, which is not centred."""
     known = {"group_at": positions, "sd_at": sd_at, "precision": np.asarray(precision, float)}
-    return pd.DataFrame(known | {"weight": 0.0, "stretch": 0.0})
+    return pd.DataFrame(known | {"score": np.asarray(score, float), "weight": 0.0, "stretch": 0.0})
 
 
 def _keys(rows: pd.DataFrame, by: Sequence[str]) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(rows[list(by)])
-
-
-def _precision(rows: pd.DataFrame, by: Sequence[str], x: str | None) -> pd.Series:
-    """Roughly what the data say of each effect. It shapes the sampler's coordinates alone."""
-    weighted = (rows[x] ** 2 if x else 1.0) * rows.get("trials", pd.Series(1.0, rows.index))
-    weighted *= rows.get("information", 1.0)
-    sums = rows.assign(weight=weighted).groupby(list(by), sort=False).sum(numeric_only=True)
-    if "trials" in rows:
-        chance = (sums["value"] + 0.25) / (sums["trials"] + 0.5)
-        sums["weight"] *= chance * (1 - chance)
-    return pd.Series(sums["weight"].to_numpy(), _keys(sums.index.to_frame(), by))
 
 
 def _part(design: Design, rows: slice) -> Design:

@@ -46,6 +46,9 @@ def add_variables(structure: tuple, data: Mapping[str, Any]) -> None:
 def _effects(values: Any, free: Any, data: Mapping[str, Any]) -> Any:
     """An effect that the data pin down is sampled in units of its error, and any other of its sd.
 
+    A trip's is also measured from where the data and its sd put it. Otherwise the sd could move
+    only as fast as all of its hundreds of effects moved with it.
+
     The mean of a centred group is known only from the prior, so that direction is stretched again.
     With this Jacobian in it, the joint mode is close to the mode with the effects integrated out.
     """
@@ -56,7 +59,8 @@ def _effects(values: Any, free: Any, data: Mapping[str, Any]) -> Any:
 
     sd = values[data["effect_sd_at"]]
     narrowing = pt.sqrt(1 + data["effect_precision"] * sd**2)
-    noise = free / narrowing + stretch * sums(weight**0.5 * free)[group]
+    noise = (free + sd * data["effect_score"] / narrowing) / narrowing
+    noise += stretch * sums(weight**0.5 * free)[group]
     jacobian = pt.log1p(sums(weight**0.5 * stretch * narrowing)) - pt.log(narrowing)
     pm.Potential("effect_scale", ((free**2 - noise**2) / 2 + jacobian).sum())
     pm.Deterministic(STANDARD_NOISE, noise[1:], dims=NOISE_DIM)
