@@ -1,5 +1,6 @@
 """The posteriors of discards, survey indices and growth, and the chain to an assessment."""
 
+import shutil
 import tomllib
 
 import fisheries
@@ -15,12 +16,14 @@ from test_sampling_estimators import SETS, STRATA, discards
 import assessment
 from assessment.inference.density import Density, Target
 from assessment.models.base import flat
+from assessment.models.sampling.survey import own_errors
 from assessment.models.sampling.unobserved import unobserved_catches
 from assessment.studies.sources import log_likelihoods
 
 pytestmark = pytest.mark.long
 
 QUICK = {"chains": 2, "draws": 600, "extensions": 1}
+EMPTY_YEAR = ROOT / "tests" / "cases" / "models" / "survey-year-with-no-catch"
 TRUTH = pd.read_csv(raw_records.FOLDER / "truth.csv", index_col="year")
 
 
@@ -136,6 +139,35 @@ def test_the_standardised_index_follows_the_stock(survey):
         "year"
     )
     assert np.log(plain["estimate"] / TRUTH["surveyed"]).std() > 2 * gaps.std()
+
+
+def test_a_survey_year_with_no_catch_leaves_the_other_years_errors_alone(assess, tmp_path):
+    folder = shutil.copytree(EMPTY_YEAR, tmp_path / "case")
+    assert assess("fit", folder / "spec.toml", "--out", tmp_path / "out").status == 0
+    errors = pd.read_csv(tmp_path / "out" / "for_assessment" / "index_se.csv", index_col="year")
+    sets = pd.read_csv(folder / "sets.csv").query("year != 2012")
+    without = assessment.fit(assessment.make_model("survey_index", {"sets": sets}))
+    expected = without.outputs["for_assessment/index_se.csv"]["survey"]
+    np.testing.assert_allclose(errors["survey"].drop(2012), expected, rtol=0.12)
+    index = pd.read_csv(tmp_path / "out" / "estimates.csv").query("quantity == 'index'")
+    index = index.set_index("year")
+    assert index.loc[2012, "q975"] < index["q025"].drop(2012).min()
+    checks = pd.read_csv(tmp_path / "out" / "checks.csv").query("status != 'pass'")
+    assert "No catch was seen in year 2012" in checks["advice"].item()
+
+
+def test_an_empty_year_can_be_left_to_the_prior_as_it_once_was():
+    def upper_limit(options):
+        model = assessment.read_model(EMPTY_YEAR / "spec.toml", {"options": options})
+        return assessment.fit(model).posterior["index"].sel(year=2012).quantile(0.975).item()
+
+    assert upper_limit({"empty_levels": "prior"}) > 5 * upper_limit({})
+
+
+def test_what_all_years_share_is_left_out_of_their_errors():
+    rng, own = np.random.default_rng(0), np.array([0.1, 0.2, 2, 0.15, 0.1, 0.3, 0.2, 0.1])
+    logs = rng.normal(0, own, (20_000, len(own))) + rng.normal(0, 0.5, (20_000, 1))
+    np.testing.assert_allclose(own_errors(logs), own, rtol=0.1)
 
 
 def test_growth_finds_the_truth_and_hands_it_on(growth):

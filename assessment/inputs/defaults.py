@@ -15,6 +15,7 @@ FORMAT_1_DEFAULTS: Mapping[str, Any] = {
     "options.zeros": "leave_out",
     "options.future_bias_correction": False,
     "options.discards": "share",
+    "options.empty_levels": "prior",
 }
 
 

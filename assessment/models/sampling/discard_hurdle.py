@@ -31,6 +31,7 @@ from assessment.models.sampling.hurdle import (
     counted,
     drawn_catches,
     drawn_shares,
+    lends,
 )
 from assessment.models.sampling.observed_sets import CELL, ObservedSets
 from assessment.models.setup import Known, Setup
@@ -221,8 +222,10 @@ def _add_terms(
     cells = by_species(data.cells[CELL], data.species)
     factors = _factors(data)
     for factor in factors if len(factors) > 1 else ():
+        by = ["species", factor]
+        borrows = part != PRESENCE and lends(setup, rows, cells, by)
         hurdle.add_term(
-            predictor, rows, ["species", factor], setup.unknown("factor_sd"), levels=cells
+            predictor, rows, by, setup.unknown("factor_sd"), levels=cells, borrows=borrows
         )
     if factors:
         sd_at = setup.unknown("cell_sd", part, default=CELL_SDS.get(part))

@@ -19,7 +19,7 @@ from assessment.models.base import Check
 from assessment.models.blueprint import Blueprint
 from assessment.models.sampling.evidence import level_evidence, trip_evidence
 from assessment.models.sampling.model import SampleModel, row_chunks
-from assessment.models.setup import Known
+from assessment.models.setup import Known, Setup
 from assessment.models.unknowns import NOISE, ZERO, Unknowns
 
 COUNTS, SIZES, SHARES = "sets", "catches", "shares"  # the likelihoods
@@ -85,6 +85,7 @@ class Hurdle:
     is_gamma: bool
     terms: list[pd.DataFrame] = field(default_factory=lambda: [_effect_rows([0], ZERO, [0])])
     blocks: dict[str, list[Design]] = field(default_factory=dict)
+    borrowers: list[tuple[Integers, Integers]] = field(default_factory=list)  # with their lenders
     trip_effects: int = 0
 
     def add_term(
@@ -95,11 +96,14 @@ class Hurdle:
         sd_at: int,
         x: str | None = None,
         levels: pd.DataFrame | None = None,
+        borrows: bool = False,
     ) -> None:
         """`rows` are those that inform it; `levels` may have more, which are to be predicted.
 
         The effects of a factor are centred for each species, so the predictor's own parameter is
         that of a typical set. Left free, the two would trade off along a narrow ridge.
+
+        With `borrows`, a level that no row informs is predicted as one more like those that are.
         """
         keys = _keys(rows if levels is None else levels, by).unique()
         prefix = f"{predictor.name}, {x}" if x else predictor.name
@@ -120,6 +124,11 @@ class Hurdle:
             own["group_at"] = groups["group_at"].transform("first")
             own["weight"] = (own["precision"] / groups["precision"].transform("sum")).fillna(0)
             own["stretch"] = groups["precision"].transform("size") ** -0.5
+            for _, group in groups if borrows else ():
+                is_known = (group["precision"] > 0).to_numpy()
+                if is_known.sum() > 1 and not is_known.all():
+                    at = positions[group.index]
+                    self.borrowers.append((at[~is_known], at[is_known]))
         self.terms.append(own)
         predictor.terms.append(Term(list(by), x, pd.Series(positions, keys)))
 
@@ -144,7 +153,10 @@ class Hurdle:
         means = noise @ sparse.coo_array(
             (own["weight"], (np.arange(size), own["group_at"])), (size, size)
         )
-        return values[:, own["sd_at"]] * (noise - means[:, own["group_at"]])
+        centred = noise - means[:, own["group_at"]]
+        for borrowers, lenders in self.borrowers:
+            centred[:, borrowers] = _like_others(noise[:, borrowers], centred[:, lenders])
+        return values[:, own["sd_at"]] * centred
 
     def predict(
         self, predictor: Predictor, rows: pd.DataFrame, values: Floats, noise: Floats
@@ -175,6 +187,17 @@ def drawn_catches(mean: Floats, cv: Floats, is_gamma: bool, rng: np.random.Gener
 def drawn_shares(mean: Floats, concentration: Floats, rng: np.random.Generator) -> Floats:
     total = np.maximum(concentration, 1e-3)
     return rng.beta(*(np.maximum(own * total, 1e-12) for own in (mean, 1 - mean)))
+
+
+def lends(setup: Setup, rows: pd.DataFrame, levels: pd.DataFrame, by: Sequence[str]) -> bool:
+    """Whether there are levels with no catch, and they are to borrow from the others.
+
+    A factor's prior is vague, so with that alone such a level's rare catches could be vast.
+    """
+    if _keys(levels, by).isin(_keys(rows, by)).all():
+        return False
+    written = setup.spec.options.empty_levels
+    return setup.draft.defaults.option("empty_levels", written, "like_others") == "like_others"
 
 
 def counted(rows: pd.DataFrame, by: Sequence[str], happened: Any) -> pd.DataFrame:
@@ -251,6 +274,17 @@ class HurdleModel(SampleModel):
                 tail < _WORST_TAIL, "largest_catches", "all", tail, _WORST_TAIL, advice
             )
         ]
+
+
+def _like_others(noise: Floats, others: Floats) -> Floats:
+    """Student's prediction of one more of the `others`, but never further out than the prior's.
+
+    No likelihood has these effects, so their noise is still a standard normal.
+    """
+    count = others.shape[1]
+    scale = others.std(axis=1, ddof=1, keepdims=True) * np.sqrt(1 + 1 / count)
+    reach = -scale * special.stdtrit(count - 1, special.ndtr(-np.abs(noise)))
+    return others.mean(axis=1, keepdims=True) + np.sign(noise) * np.fmin(reach, np.abs(noise))
 
 
 def _effect_rows(positions: Any, sd_at: int, precision: Any, score: Any = 0.0) -> pd.DataFrame:

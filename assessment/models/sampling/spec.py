@@ -47,7 +47,11 @@ class DiscardData(Data):
     logs: str | None = None
 
 
-class DiscardOptions(Section):
+class HurdleOptions(Section):
+    empty_levels: Literal["like_others", "prior"] | None = None
+
+
+class DiscardOptions(HurdleOptions):
     discards: Literal["weight", "share"] | None = None
     likelihood: Family | None = None
     resamples: Resamples = 1000
@@ -80,7 +84,7 @@ class SurveyData(Data):
     strata: str | None = None
 
 
-class SurveyOptions(Section):
+class SurveyOptions(HurdleOptions):
     response: Name = "catch"
     effort: Name | None = None
     covariates: tuple[Name, ...] = ()

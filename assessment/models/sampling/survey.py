@@ -29,6 +29,7 @@ from assessment.models.sampling.hurdle import (
     Predictor,
     catch_distribution,
     counted,
+    lends,
 )
 from assessment.models.sampling.model import close_setup, listed, open_setup
 from assessment.models.sampling.spec import SurveySpec
@@ -173,11 +174,7 @@ class SurveyIndex(HurdleModel):
             error = np.sqrt(np.log1p((se / np.where(index > 0, index, np.nan)) ** 2))
         else:
             logs = np.log(flat(posterior["index"].sel(group=POOL)))
-            index, error, count = np.exp(np.median(logs, axis=0)), logs.std(axis=0), len(data.years)
-            if count > 2:  # what all years share is taken up by an assessment's catchability
-                error = (logs - logs.mean(axis=1, keepdims=True)).std(axis=0) * np.sqrt(
-                    count / (count - 1)
-                )
+            index, error = np.exp(np.median(logs, axis=0)), own_errors(logs)
         series = ({options.name: pd.Series(own, data.years)} for own in (index, error))
         return yearly_outputs(next(series), next(series), ("indices", "index_se"))
 
@@ -207,6 +204,32 @@ class SurveyIndex(HurdleModel):
                 for year, at in np.argwhere(counts == count)
             ]
             yield Check.warning_if(names, check, "all", len(names), 0, advice.format(listed(names)))
+        sets = self.data.sets
+        names = [
+            f"{name} {level}"
+            for name in ("year", "stratum", *self.data.factors)
+            for level, most in sets.groupby(name)["rate"].max().items()
+            if most == 0
+        ]
+        advice = (
+            f"No catch was seen in {listed(names)}. The textbook estimate there is 0, and the "
+            "posterior gives an upper bound: its median rests on the priors. Check that those sets "
+            "fished, and that their zeros do not stand for missing catches."
+        )
+        yield Check.warning_if(names, "no_catch_seen", "all", len(names), 0, advice)
+
+
+def own_errors(logs: Floats) -> Floats:
+    """Each year's sd, less what all years share: an assessment's catchability takes that up.
+
+    The shared part is a mean weighted by precision, so a year that is hardly known, as one with no
+    catch is, lends its error to no other.
+    """
+    variance = logs.var(axis=0)
+    for _ in range(2 if len(variance) > 2 and variance.all() else 0):
+        weights = 1 / variance / np.sum(1 / variance)
+        variance = (logs - (logs @ weights)[:, None]).var(axis=0) / (1 - weights)
+    return np.sqrt(variance)
 
 
 def _add_terms(
@@ -216,12 +239,18 @@ def _add_terms(
         [data.years, data.areas.index], names=["year", "stratum"]
     ).to_frame(index=False)
     has_years, has_strata = len(data.years) > 1, len(data.areas) > 1
+
+    def add_factor(name: str, levels: pd.DataFrame) -> None:
+        borrows = predictor.name == SIZE and lends(setup, rows, levels, [name])
+        sd_at = setup.unknown("factor_sd")
+        hurdle.add_term(predictor, rows, [name], sd_at, levels=levels, borrows=borrows)
+
     for name in ["year"] * has_years + ["stratum"] * (has_years and has_strata):
-        hurdle.add_term(predictor, rows, [name], setup.unknown("factor_sd"), levels=cells)
+        add_factor(name, cells)
     if has_strata:
         sd_at = setup.unknown("cell_sd", predictor.name, default=CELL_SDS[predictor.name])
         hurdle.add_term(predictor, rows, ["year"] * has_years + ["stratum"], sd_at, levels=cells)
     for name in data.factors:
-        hurdle.add_term(predictor, rows, [name], setup.unknown("factor_sd"), levels=data.sets)
+        add_factor(name, data.sets)
     for name in data.covariates:
         hurdle.add_term(predictor, rows, ["species"], setup.unknown("factor_sd"), name)
