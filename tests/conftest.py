@@ -14,10 +14,31 @@ from stocks import SABLEFISH
 
 import assessment
 from assessment import cli
+from assessment.models.base import Check
 from assessment.workspace import init_workspace
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """Hold a test to its mark `fires`, by watching the rows of checks that are made in it."""
+    promised = {name for mark in item.iter_markers("fires") for name in mark.args}
+    if not promised:
+        return (yield)
+    fired, create = set(), Check.__init__
+
+    def watched(row, *arguments, **named):
+        create(row, *arguments, **named)
+        if row.status != "pass" and row.advice:
+            fired.add(row.check)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Check, "__init__", watched)
+        result = yield
+    assert promised <= fired, f"No warning or failure with advice came from {promised - fired}"
+    return result
 
 
 @pytest.fixture(scope="session")

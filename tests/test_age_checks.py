@@ -19,6 +19,7 @@ def warned(model):
 
 @pytest.mark.long
 @pytest.mark.parametrize("family", ["dirichlet_multinomial", "multivariate_logistic"])
+@pytest.mark.fires("composition_fit")
 def test_shuffled_ages_fail_composition_fit(family):
     def statuses(ages):
         changes = {"data.ages": ages, "options.age_likelihood": family}
@@ -44,6 +45,7 @@ def test_the_share_explained_does_not_depend_on_the_sample_size(fish, is_sized):
         assert explained_share(observed, expected, size) == pytest.approx(share, abs=0.04)
 
 
+@pytest.mark.fires("reference_f_not_reached")
 def test_a_reference_point_that_no_f_reaches_is_flagged():
     """With a steepness of 1, and only the oldest fish caught, no F harms the spawners much."""
     fleets = {"boat": {"selectivity": {"by": "age", "at50": 7.9, "width": 0.1}}}

@@ -140,6 +140,7 @@ def test_the_mode_integrates_the_deviations_out_when_their_sd_is_estimated(fit):
     assert found.mode["recruitment_sd"] == pytest.approx(0.5, abs=0.15)
 
 
+@pytest.mark.fires("landings_not_met")
 def test_a_stock_that_cannot_supply_the_landings_is_counted(fit):
     small = fit.posterior.isel(draw=[0, 1]).copy(deep=True)
     small["b0"][0] = 3000

@@ -52,11 +52,13 @@ def test_divergences_are_counted_and_located(count, status):
     assert bfmi.value == pytest.approx(2, rel=0.1)  # independent energies
 
 
+@pytest.mark.fires("bfmi")
 def test_slowly_moving_energy_warns():
     statistics = {"diverging": np.zeros((4, 1000), bool), "energy": NOISE[..., 0].cumsum(axis=1)}
     assert checks.trajectory_checks(statistics, {})[1].status == "warn"
 
 
+@pytest.mark.fires("mode_reached", "mode_at_edge")
 def test_a_mode_that_was_not_reached_fails():
     reached, edge = checks.mode_checks(Mode(np.zeros(1), {}, 0.0, 0.5, "r", at_edge=("b0",)))
     assert (reached.status, reached.target, edge.status, edge.target) == ("fail", "r", "warn", "b0")
@@ -78,6 +80,7 @@ def test_extensions_stop_at_their_limit():
     assert not fit.converged
 
 
+@pytest.mark.fires("biomass_floor")
 def test_a_stock_that_cannot_supply_the_landings_is_counted():
     landings, indices = sablefish_tables()
     landings.loc[2010, "trap"] = 60_000
@@ -111,6 +114,7 @@ def test_a_prior_that_is_infinite_at_a_bound_has_its_mode_there():
     assert list(fit.checks.query("status == 'warn'")["target"]) == ["initial_depletion"]
 
 
+@pytest.mark.fires("prior_conflict")
 def test_a_posterior_outside_its_prior_is_named(sablefish):
     assert "prior_conflict" not in set(sablefish.checks["check"])
     narrow = assessment.read_model(SABLEFISH, {"priors.total_sd": {"median": 0.1, "sd_log": 0.1}})

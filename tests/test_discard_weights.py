@@ -45,6 +45,7 @@ def test_a_large_sample_gives_the_true_discards(large):
 
 
 @pytest.mark.long
+@pytest.mark.fires("textbook_agreement", "discards_by_share")
 def test_the_bias_of_the_form_by_share_is_flagged(large):
     every, tables = large
     fit = at_mode(tables, options=BY_SHARE)
@@ -54,6 +55,7 @@ def test_the_bias_of_the_form_by_share_is_flagged(large):
 
 
 @pytest.mark.long
+@pytest.mark.fires("textbook_agreement")
 def test_a_prior_that_the_sets_contradict_is_flagged():
     rng = np.random.default_rng(0)
     tables = fisheries.observed(rng, fisheries.fishery(rng, 6000), 0.3)

@@ -330,6 +330,7 @@ def test_an_original_that_wins_is_still_compared_with_the_nearest_candidate(prod
     assert "None of 2 candidates beat usual. The nearest has constant_catch=700." in said
 
 
+@pytest.mark.fires("failed_assessments", "catch_not_taken", "collapsed")
 def test_each_trouble_of_a_procedure_is_flagged(production):
     study = run(
         production,
@@ -346,6 +347,7 @@ def test_each_trouble_of_a_procedure_is_flagged(production):
     }
 
 
+@pytest.mark.fires("tuning_refused", "tuning_confirmed")
 def test_a_refused_candidate_and_a_winner_that_misses_its_objective_are_flagged(production):
     """Where a rule's two ends cross it is no rule, and no rule saves a stock from this floor."""
     procedures = {"usual": {"perfect_information": True, "quota_floor": 20_000}}

@@ -119,6 +119,7 @@ def test_a_tag_model_is_peeled_by_its_years():
     )
 
 
+@pytest.mark.fires("mohn_rho", "mase", "runs_test")
 def test_rho_leaves_out_a_peel_that_removes_landings_alone(sablefish):
     """The sablefish indices end in 2009, a year before the landings."""
     study = assessment.retrospective(sablefish, {"peels": 5, "estimate": "mode"})

@@ -89,6 +89,7 @@ def test_local_workers_listen_on_loopback_alone_and_need_no_files(workspace):
     assert [own.status for own in found.values()] == ["converged"] * 2
 
 
+@pytest.mark.fires("study_fits")
 def test_a_failed_fit_is_recorded_and_the_rest_go_on(base, tmp_path, monkeypatch, opened):
     study_fit = summary.study_fit
 

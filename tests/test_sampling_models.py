@@ -181,6 +181,7 @@ def test_growth_finds_the_truth_and_hands_it_on(growth):
         assert biology["growth"]["k"][sex]["median"] == pytest.approx(own["k"], rel=0.1)
 
 
+@pytest.mark.fires("outliers")
 def test_a_slip_in_one_fish_is_named():
     fish = fisheries.fish(np.random.default_rng(0), 100).drop(columns=["sex", "mature"])
     fish.loc[7, "weight"] *= 10

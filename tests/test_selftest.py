@@ -35,6 +35,7 @@ def test_calibration_passes(fit):
     assert set(assessment.selftest(fit, CALIBRATION).checks["status"]) == {"pass"}
 
 
+@pytest.mark.fires("calibration")
 def test_calibration_fails_when_the_likelihood_is_broken(fit, monkeypatch):
     arrays = TagModel.arrays
 

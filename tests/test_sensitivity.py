@@ -247,6 +247,7 @@ def test_a_prior_set_replaces_a_saved_fits_priors(sablefish, tmp_path):
     )
 
 
+@pytest.mark.fires("study_outdated")
 def test_studies_stay_with_their_fit(no_studies, workspace, assess, monkeypatch):
     with (workspace / SPEC).open("a") as spec:
         spec.write("[retrospective]\npeels = 1\nestimate = 'mode'\n")
@@ -270,6 +271,7 @@ def test_a_study_by_mode_does_not_call_the_modes_quota_advised():
     assert "advised" not in " ".join(study_wording.findings([study]))
 
 
+@pytest.mark.fires("case_unchanged", "cases_unlike")
 def test_cases_that_change_nothing_or_the_footing_are_flagged(tmp_path):
     inline = {"priors.msy": {"mean": 3400, "sd": 1700}, "priors.u_msy": {"mean": 0.08, "sd": 0.04}}
     fit = assessment.fit(example("sablefish", inline), mode_only=True)

@@ -115,13 +115,20 @@ def test_strata_add_up():
     )
 
 
+@pytest.mark.fires("strata_missing")
 def test_a_missing_stratum_is_flagged():
     rows = [(2001, "a", 99, 99, 9), (2001, "b", 99, 99, 9), (2002, "a", 99, 99, 9)]
     model = samples_model(*rows, header="year stratum marked examined recaptured")
     assert checks_at_truth(model)["strata_missing", "b, 2002"].status == "warn"
 
 
-@pytest.mark.parametrize(("found", "status"), [((20, 22, 18), "pass"), ((5, 20, 35), "warn")])
+@pytest.mark.parametrize(
+    ("found", "status"),
+    [
+        ((20, 22, 18), "pass"),
+        pytest.param((5, 20, 35), "warn", marks=pytest.mark.fires("equal_capture")),
+    ],
+)
 def test_equal_capture(found, status):
     rows = [(period, 500, 1000, count) for period, count in enumerate(found)]
     check = checks_at_truth(samples_model(*rows, header="period marked examined recaptured"))[
@@ -130,6 +137,7 @@ def test_equal_capture(found, status):
     assert (check.status, check.value) == (status, pytest.approx(stats.chisquare(found).pvalue))
 
 
+@pytest.mark.fires("size_selectivity")
 def test_size_selectivity():
     lengths = table(
         "length marked recaptured examined",
@@ -281,6 +289,7 @@ def test_a_years_two_tag_types_are_one_textbook_estimate():
     )
 
 
+@pytest.mark.fires("first_year_absent")
 def test_recoveries_that_skip_the_year_of_release_are_flagged():
     tables = {
         "releases": table("release_year released", (1, 900)),

@@ -206,6 +206,7 @@ def test_a_posterior_as_a_prior(alaska, tmp_path):
     assert "reporting_rate[EG, 1998] in 'Tag reporting in the Alaska" in written["source"]
 
 
+@pytest.mark.fires("no_recaptures")
 def test_no_recaptures_give_the_poisson_lower_bound(opened):
     fit = assessment.fit(samples_model((500, 800, 0), rule={"harvest_rate": 0.1}))
     bound = 500 * 800 / -np.log(0.025)

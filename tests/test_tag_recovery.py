@@ -151,6 +151,7 @@ def test_the_pointwise_likelihoods_sum_to_a_multinomial():
         )
 
 
+@pytest.mark.fires("reporting_confounded")
 def test_a_free_reporting_rate_is_flagged_unless_something_pins_it():
     tables = recover_tags(np.random.default_rng(3), np.full(6, 0.25), 0.15, 0.5, 1000)
     free = assessment.fit(recovery_model(tables))
