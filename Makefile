@@ -7,7 +7,7 @@ PYTHON ?= $(shell for python in python3 python3.12 python3.13 python3.14 \
 	"$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null \
 	&& echo "$$python" && break; done)
 
-.PHONY: example test test-long test-wheel lint bench bench-production bench-age bench-tags bench-studies bench-mse \
+.PHONY: example validate test test-long test-wheel lint bench bench-production bench-age bench-tags bench-studies bench-mse \
 	bench-sampling bench-inputs
 
 example: .venv/installed
@@ -34,6 +34,10 @@ lint: .venv/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+validate: .venv/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/production_stocks.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/production_coverage.py
 
 bench: bench-production bench-age bench-tags bench-studies bench-mse bench-sampling bench-inputs
 

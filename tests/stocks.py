@@ -26,6 +26,11 @@ def example(name, changes=None):
     return assessment.read_model(ROOT / "fits" / f"{name}.toml", changes)
 
 
+def case(name, changes=None):
+    """One of the small simulated stocks in tests/cases/models."""
+    return assessment.read_model(ROOT / "tests" / "cases" / "models" / name / "spec.toml", changes)
+
+
 def sablefish_tables():
     folder = ROOT / "data" / "bc_sablefish_2010"
     return [

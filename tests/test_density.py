@@ -40,14 +40,14 @@ def every_option():
 def natural_values(model, density, point):
     values = density.values(point[None])
     found = model.quantities({name: row[None] for name, row in values.items()})
-    found = found.isel(chain=0, draw=0, year=slice(None, -1))
+    found = found.isel(chain=0, draw=0)
     scalars = ["b0", "r", "b_msy_over_b0", "initial_depletion", "process_variance"]
     return np.concatenate(
         [
             [found[name] for name in scalars],
             found["index_sd"][:1],
             found["catchability"],
-            np.log(found["catch"] / CATCH),
+            np.log(found["catch"][:-1] / CATCH),
             np.log(found["biomass"]),
         ]
     )
@@ -59,7 +59,8 @@ def plain_log_posterior(values):
     biomass = np.exp(log_biomass)
     m = optimize.brentq(lambda m: m ** (-1 / (m - 1)) - peak, 0.01, 30, xtol=1e-14)
     left = biomass + r / (m - 1) * biomass * (1 - (biomass / b0) ** (m - 1))
-    expected = np.append(initial * b0, (left - CATCH * np.exp(catch_error))[:-1])
+    expected = np.append(initial * b0, left[:-1] - CATCH * np.exp(catch_error))
+    indices = np.outer(biomass[:-1], catchability)
     sd = np.sqrt(ERRORS**2 + 0.1**2 + np.array([cpue_sd, 0]) ** 2)
     return (
         -np.log(b0)
@@ -72,7 +73,7 @@ def plain_log_posterior(values):
         + stats.lognorm.logpdf(catchability[1], np.sqrt(np.log(1.25)))
         + stats.norm.logpdf(catch_error, 0, np.sqrt(np.log(1.04))).sum()
         + stats.norm.logpdf(log_biomass, np.log(expected), np.sqrt(variance)).sum()
-        + np.nansum(stats.norm.logpdf(np.log(INDICES), np.log(np.outer(biomass, catchability)), sd))
+        + np.nansum(stats.norm.logpdf(np.log(INDICES), np.log(indices), sd))
     )
 
 
@@ -103,7 +104,9 @@ def test_the_density_of_the_mode_has_no_jacobian_and_takes_loguniform_as_flat():
     gaps = []
     for point in random_points(density.size, 5):
         values = natural_values(model, density, point)
-        gaps.append(density(point)[0] - plain_log_posterior(values) - np.log(values[0]))
+        # The last process error is in units of its sd, so that it cannot move the mode.
+        log_scales = np.log(values[0]) + np.log(values[4]) / 2
+        gaps.append(density(point)[0] - plain_log_posterior(values) - log_scales)
     np.testing.assert_allclose(gaps, gaps[0], rtol=0, atol=1e-5)
 
 
@@ -143,7 +146,7 @@ def test_the_pymc_model_has_the_same_density_and_its_transforms_invert():
         for variable in built.free_RVs
     }
     assert built.compile_logp(mode="FAST_COMPILE")(values) == pytest.approx(density(point)[0])
-    assert built.named_vars_to_dims["log_depletion"] == ("landings_year",)
+    assert built.named_vars_to_dims["log_depletion"] == ("path_year",)
 
     transform = built.rvs_to_transforms[built["initial_depletion"]]
     inputs = (0.5, 1.0, 0.5, 0.2, np.inf, 0.0, 1.0, 0.0, -0.3)  # a cliff, then the prior's rows

@@ -18,7 +18,10 @@ def random_walk(**options):
     """A stock so large and slow that its log biomass is a random walk, and the model Gaussian."""
     priors = {"b0": 1e14, "r": 1e-10, "process_sd": {"dist": "halfnormal", "sd": 0.2}}
     return assessment.production_model(
-        LANDINGS, INDICES[["cpue"]], priors=priors | {"index_sd": 0.15}, **options
+        LANDINGS,
+        INDICES[["cpue"]],
+        priors=priors | {"index_sd": 0.15, "initial_depletion": 1},
+        **options,
     )
 
 

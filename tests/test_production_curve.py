@@ -57,13 +57,10 @@ def test_the_harvest_rule_is_a_hockey_stick():
 
 
 @pytest.mark.parametrize("m", [0.6, 1.0, 2.0, 3.5])
-def test_the_kernel_without_a_guide_is_the_plain_dynamics_floor_included(m):
+def test_the_projected_path_is_the_plain_dynamics_floor_included(m):
     rng = np.random.default_rng(1)
     errors, catch = rng.normal(0, 0.1, 30), np.linspace(0, 0.3, 30)
-    unbounded = np.full(30, np.inf)
-    path, _ = kernels.guided_path(
-        np.ones(30), errors, catch, np.array([-0.1, 0.3, m]), -unbounded, unbounded
-    )
-    following = production.next_log_depletion(path, catch, 0.3, m)
-    np.testing.assert_allclose(path, np.append(-0.1, following[:-1]) + errors, rtol=1e-12)
+    path = kernels.projected_path(np.array([-0.1]), errors, catch, np.array([0.3, m]))
+    expected = production.next_log_depletion(np.append(-0.1, path[:-1]), catch, 0.3, m)
+    np.testing.assert_allclose(path, expected + errors, rtol=1e-12)
     assert path[-1] < np.log(0.002)

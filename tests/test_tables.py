@@ -32,7 +32,7 @@ ERRORS = INDICES * 0 + 0.1
         ({"landings": changed(LANDINGS, 2020, "fleet", 3e6), "priors": {"b0": 5e4}}, "in 2020"),
         ({"landings": LANDINGS * 0}, "too few landings"),
         ({"indices": changed(INDICES, 1990, "cpue", -999)}, "1990.*'cpue': the index is -999"),
-        ({"indices": changed(INDICES, 2021, "cpue", 1)}, "2021.*lies outside"),
+        ({"indices": changed(INDICES, 2022, "cpue", 1)}, "2022.*lies outside"),
         ({"indices": INDICES.assign(empty=np.nan)}, "'empty': the index has no values"),
         ({"index_se": ERRORS[["cpue"]]}, "no column for the series 'survey'"),
         ({"index_se": ERRORS.drop(1990)}, "1990.*no standard error"),

@@ -38,6 +38,11 @@ def next_log_depletion(log_depletion: Any, catch: Any, r: Any, m: Any, xp: Modul
     return xp.log(smooth_floor(depletion_left(log_depletion, catch, r, m, xp), FLOOR, xp))
 
 
+def within_year(log_at_start: Any, log_at_end: Any, timing: Any) -> Any:
+    """Log biomass when a share `timing` of the year has passed: it changes at a steady rate."""
+    return log_at_start + timing * (log_at_end - log_at_start)
+
+
 def log_overshoot(r: Any, m: Any, xp: ModuleType = np) -> Any:
     """The log depletion, above B0, from which one year's negative growth leaves nothing.
 

@@ -15,6 +15,7 @@ from assessment.inference.result import DEFAULT_SEED, Fit, Run, current_versions
 from assessment.inference.start import refuse_non_finite_start
 from assessment.inputs.spec import Sampler
 from assessment.models.base import SAMPLE_DIMS, Check, Model
+from assessment.models.plausibility import plausibility_checks
 from assessment.models.stock import StockModel
 from assessment.progress import stage
 
@@ -67,7 +68,7 @@ def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: 
     if mode_only:
         rows += model.checks(at_mode)
     else:
-        density, settings = Density(blueprint, Target.POSTERIOR), model.spec.sampler
+        density, settings = Density(blueprint, Target.POSTERIOR), model.sampler()
         if not density.size:
             cause = "every parameter is fixed, so there is nothing to sample"
             raise refusal(model.draft.place("priors"), cause, "Give one a prior, or use --mode")
@@ -88,6 +89,8 @@ def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: 
         if not in_study:
             observations = model.observations(posterior, np.random.default_rng(seed))
             groups |= {name: _numbered(group) for name, group in observations.items()}
+    if isinstance(model, StockModel):
+        rows += plausibility_checks(model, at_mode, groups.get("posterior"))
     tree = xr.DataTree.from_dict(groups)
     return Fit(model, seed, tree, tuple(rows), tuple(runs), current_versions())
 

@@ -12,7 +12,7 @@ from assessment.errors import refusal
 from assessment.inference.estimates import estimates_table
 from assessment.inference.result import DEFAULT_SEED, Fit
 from assessment.inference.saving import rebuilt, stored_spec
-from assessment.inputs.yearly import YearlyTable
+from assessment.inputs.yearly import YearlyTable, timed_frame
 from assessment.models.base import SAMPLE_DIMS, Model
 
 _MOST_STOCKS = 1000
@@ -62,7 +62,11 @@ def on_tables(model: Model, simulated: Mapping[str, pd.DataFrame]) -> Model:
     for key, new in simulated.items():
         old = model.tables[key]
         if isinstance(old, YearlyTable):
-            rest = old.to_frame().drop(columns=new.columns, errors="ignore")
+            dropped = old.select([name for name in old.columns if name not in new.columns])
+            rest = dropped.to_frame()
+            if dropped.timing is not None and dropped.columns:
+                rest = timed_frame(old.years, dropped.columns, dropped.values, dropped.timing)
+                rest = rest.set_index("year")
             new = (
                 new.set_index("year").join(rest, how="outer")[list(old.columns)].rename_axis("year")
             )

@@ -83,6 +83,17 @@ class YearlyTable:
         return stored_table(self.source, years, self.columns, table, self.notes, timing)
 
 
+def timed_frame(
+    years: Integers, columns: Sequence[str], values: Floats, timing: Floats
+) -> pd.DataFrame:
+    """As a spec reads it: a row for each time with a value, as a fractional year if need be."""
+    times = years[:, None] + timing if timing.any() else np.tile(years[:, None], len(columns))
+    series = {
+        name: pd.Series(values[:, at], times[:, at]).dropna() for at, name in enumerate(columns)
+    }
+    return pd.DataFrame(series).sort_index().rename_axis("year").reset_index()
+
+
 def stored_table(
     source: str,
     years: Integers,

@@ -14,7 +14,7 @@ from assessment.arrays import Floats
 from assessment.inputs.distributions import Distribution
 from assessment.inputs.priors import prior_text
 from assessment.inputs.records import AnyTable, Layout
-from assessment.inputs.spec import Spec
+from assessment.inputs.spec import Sampler, Spec
 from assessment.inputs.spec_files import Draft
 from assessment.models.blueprint import Blueprint
 from assessment.models.parameters import Parameter
@@ -145,6 +145,10 @@ class Model(ABC):
         self, truth: xr.Dataset, rng: np.random.Generator
     ) -> dict[str, pd.DataFrame]:
         """New observations of one draw's quantities, in the layout that a spec reads."""
+
+    def sampler(self) -> Sampler:
+        """The spec's settings, with any default that depends on the model's priors."""
+        return self.spec.sampler
 
     @abstractmethod
     def checks(self, quantities: xr.Dataset) -> list[Check]:

@@ -53,7 +53,7 @@ def read_model(spec: str | os.PathLike[str], changes: Mapping[str, Any] | None =
 
 def production_model(
     landings: pd.DataFrame,
-    indices: pd.DataFrame,
+    indices: pd.DataFrame | None = None,
     index_se: pd.DataFrame | None = None,
     *,
     tags: Mapping[str, pd.DataFrame] | None = None,
@@ -68,7 +68,7 @@ def production_model(
     """A surplus production model, from tables with `year` as a column or as the index.
 
     Each keyword takes what the spec key or section of that name takes; `tags` holds tables of
-    tag data by their key in [data].
+    tag data by their key in [data]. With no `indices` and no `tags`, the fit is catch-only.
     """
     return _from_arguments("production", locals())
 

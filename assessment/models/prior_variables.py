@@ -13,16 +13,25 @@ from assessment.models.parameters import PRIOR_ROWS, Block, PriorForm
 from assessment.models.transforms import Anchored, PausedAtCliff
 
 
-def add_block(block: Block, data: Mapping[str, Any], *, shift: Any = 0, cliff: Any = None) -> Any:
+def add_block(
+    block: Block,
+    data: Mapping[str, Any],
+    *,
+    shift: Any = 0,
+    cliff: Any = None,
+    mode_in_logs: bool = False,
+) -> Any:
     """Add a block's variables to the active model, and return their values.
 
     `shift` moves the sampler's origin with other parameters, and `cliff` is a log value at which
     the posterior drops abruptly. They change the sampler's coordinates, and never a density.
+    `mode_in_logs` seeks the mode on the log scale, whatever scale the prior is written on.
     """
     parts = []
     for number, form in enumerate(block.forms):
         name, dim = block.part(number)
-        parts.append(_add_variable(name, dim, form, data[f"{name}_prior"], shift, cliff))
+        numbers = data[f"{name}_prior"]
+        parts.append(_add_variable(name, dim, form, numbers, shift, cliff, mode_in_logs))
     if len(parts) == 1:
         return parts[0]
     joined = pt.concatenate(parts)[data[f"{block.name}_order"]]
@@ -56,12 +65,18 @@ def _log_width(width: Any) -> Any:
 
 
 def _add_variable(
-    name: str, dim: str | None, form: PriorForm, numbers: Any, shift: Any, cliff: Any
+    name: str,
+    dim: str | None,
+    form: PriorForm,
+    numbers: Any,
+    shift: Any,
+    cliff: Any,
+    mode_in_logs: bool,
 ) -> Any:
     if form.family == "fixed":
         return pm.Deterministic(name, numbers[0], dims=dim)
     *rows, origin = (numbers[at] for at in range(len(PRIOR_ROWS)))
-    inputs, transform = [*rows, origin + shift], Anchored(form)
+    inputs, transform = [*rows, origin + shift], Anchored(form, mode_in_logs)
     if cliff is not None and not form.has_upper:
         inputs, transform = [cliff, *inputs], PausedAtCliff(form)
     return pm.CustomDist(

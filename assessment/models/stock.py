@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ from assessment.errors import refusal, suggestion
 from assessment.inputs.spec import Future, StockSpec
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import StockData
-from assessment.models.base import SAMPLE_DIMS, Check, Classical, Contrast, Model
+from assessment.inputs.yearly import YearlyTable, timed_frame
+from assessment.models.base import SAMPLE_DIMS, Check, Classical, Contrast, Model, flat
 from assessment.models.future import Stock, Truth
 from assessment.models.parameters import Parameter
 from assessment.models.tags.evidence import Expectations, are_possible
@@ -39,6 +40,11 @@ class StockModel(Model):
 
     biomass_name: ClassVar[str] = "biomass"
     exploitable_name: ClassVar[str] = "biomass"  # the quantity that harvest rates apply to
+
+    if_above_b0: ClassVar[str] = (
+        "If it was fished before the data start, give priors.initial_f; otherwise look for a run "
+        "of strong cohorts that the data hardly support."
+    )
 
     future_keys: ClassVar[tuple[str, ...]] = ()  # those of `Future` that only this model uses
 
@@ -91,6 +97,17 @@ class StockModel(Model):
     def index_sd_floor(self) -> float:
         return self.spec.options.index_sd_floor or 0
 
+    def assumptions(self) -> list[str]:
+        """Those of `describe` that a reader of the advice should see beside it."""
+        return []
+
+    def yearly_catch(self, quantities: xr.Dataset) -> Floats:
+        """The landings, and the median estimate in each year whose catch is unknown."""
+        if self.data.is_known.all():
+            return self.data.landings
+        estimated = np.median(flat(quantities["catch"]), axis=0)[:-1]
+        return np.where(self.data.is_known, self.data.landings, estimated)
+
     def headline(self, quantities: xr.Dataset) -> dict[str, xr.DataArray]:
         current = quantities.isel(year=-1)
         return {name: current[name] for name in ("quota", "msy", "u_msy", "b_msy", "b_over_b_msy")}
@@ -98,6 +115,9 @@ class StockModel(Model):
     def index_fit(self, quantities: xr.Dataset) -> tuple[Floats, Floats]:
         """Expected log index and observation sd, by chain, draw and observation."""
         year, index = self.data.observed
+        if not self.data.index_names:
+            nothing = np.zeros((*quantities["b0"].shape, 0))
+            return nothing, nothing
         expected = self.expected_index(quantities).to_numpy()[..., index, year].astype(float)
         known = self.data.known_variance(self.index_sd_floor)[year, index]
         return np.log(expected), observation_sd(
@@ -105,11 +125,16 @@ class StockModel(Model):
         )
 
     def index_residuals(self, quantities: xr.Dataset) -> Floats:
-        """For each observation: the median over draws, in standard deviations of the log."""
+        """For each observation: the median over draws, in standard deviations of the log.
+
+        That of a zero is the mean residual of the values below its detection limit.
+        """
         expected, sd = self.index_fit(quantities)
-        return np.median(
-            (np.log(self.data.indices[self.data.observed]) - expected) / sd, axis=(0, 1)
-        )
+        residuals = (np.log(self.data.indices[self.data.observed]) - expected) / sd
+        limits = residuals[..., self.data.observed_as_zero]
+        below = -np.exp(stats.norm.logpdf(limits) - stats.norm.logcdf(limits))
+        residuals[..., self.data.observed_as_zero] = below
+        return np.median(residuals, axis=(0, 1))
 
     def observations(
         self, posterior: xr.Dataset, rng: np.random.Generator
@@ -127,24 +152,34 @@ class StockModel(Model):
             dims = (*SAMPLE_DIMS, "observation")[-values.ndim :]
             return xr.Dataset({"log_index": (dims, values)}, coords=coords)
 
+        log_likelihood, zero = stats.norm.logpdf(observed, expected, sd), self.data.observed_as_zero
+        log_likelihood[..., zero] = stats.norm.logcdf(
+            observed[zero], expected[..., zero], sd[..., zero]
+        )
         groups = {
             "observed_data": group(observed),
-            "log_likelihood": group(stats.norm.logpdf(observed, expected, sd)),
+            "log_likelihood": group(log_likelihood),
             "posterior_predictive": group(rng.normal(expected, sd)),
         }
         if self.tags is None:
-            return groups
+            return groups if len(year) else {}
         of_tags = self.tags.evidence.observations(posterior, self.expect(posterior), rng)
-        return {name: own.merge(of_tags[name]) for name, own in groups.items()}
+        return (
+            {name: own.merge(of_tags[name]) for name, own in groups.items()}
+            if len(year)
+            else of_tags
+        )
 
     def simulated_tables(
         self, truth: xr.Dataset, rng: np.random.Generator
     ) -> dict[str, pd.DataFrame]:
         values = np.full(self.data.indices.shape, np.nan)
         values[self.data.observed] = np.exp(rng.normal(*self.index_fit(truth))).ravel()
-        years = pd.Index(self.data.index_years, name="year")
-        indices = pd.DataFrame(values, years, list(self.data.index_names)).dropna(how="all")
-        tables = {"indices": indices.reset_index()}
+        tables = {}
+        if self.data.index_names:
+            years, names = self.data.index_years, self.data.index_names
+            timing = cast(YearlyTable, self.tables["indices"]).select(names).timing_on_years(years)
+            tables["indices"] = timed_frame(years, names, values, timing)
         if self.tags:
             tables |= self.tags.evidence.simulated_tables(truth, self.expect(truth), rng)
         return tables
@@ -194,9 +229,12 @@ class StockModel(Model):
         lines = [
             f"Landings: {data.years[0]} to {data.years[-1]}, from {', '.join(data.fleets)}; "
             f"{data.landings.sum():,.8g} {self.spec.units} in all, and {data.landings[-1]:,.8g} "
-            "in the last year."
+            f"in the last year{'' if data.is_known.all() else ', as far as they are known'}."
         ]
-        for name, series in zip(data.index_names, data.indices.T, strict=True):
+        is_zero = False if data.is_undetected is None else data.is_undetected
+        for name, series in zip(
+            data.index_names, np.where(is_zero, 0, data.indices).T, strict=True
+        ):
             seen = ~np.isnan(series)
             years, values = data.index_years[seen], series[seen]
             lines.append(

@@ -20,13 +20,13 @@ class Anchored(Transform):
     name = "free"
     ndim_supp = 0
 
-    def __init__(self, form: PriorForm) -> None:
+    def __init__(self, form: PriorForm, mode_in_logs: bool = False) -> None:
         self.has_upper = form.has_upper
-        self.is_loguniform = form.family == "loguniform"
+        self.mode_in_logs = mode_in_logs or form.family == "loguniform"
 
     def mode_scale(self, value: Any, *inputs: Any) -> Any:
         """A loguniform prior is written on the log scale, which is where the mode is sought."""
-        return pt.log(value) if self.is_loguniform else 0
+        return pt.log(value) if self.mode_in_logs else 0
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         lower, upper, origin = _bounds_and_origin(inputs)

@@ -41,7 +41,9 @@ def quota_by_survey(fit: Fit, advice: Advice) -> Figure | None:
         panel.plot(rows["value"], rows["quota"], "o-", color=style.POSTERIOR, ms=4, label="Quota")
         panel.axhline(advice.quota, color=style.MODE, ls="--", label=f"Advice for {advice.year}")
         landed = f"Landings in {model.advice_year - 1}"
-        panel.axhline(model.data.landings[-1], color=style.DATA, lw=0.8, label=landed)
+        panel.axhline(
+            model.yearly_catch(draws_or_mode(fit))[-1], color=style.DATA, lw=0.8, label=landed
+        )
         last_value = first["value"] / first["relative"]
         panel.axvline(last_value, color=style.PRIOR, ls=":", label="The survey's last value")
         panel.set_xlabel(f"Index in {first['survey_year']} (its own unit)")

@@ -15,6 +15,7 @@ from assessment.report import style
 _UNITS = {
     "msy": "{units} a year",
     "b0": "{units}",
+    "unknown_catch": "{units}",
     "u_msy": "share of biomass a year",
     "r": "per year",
     "catchability": "index units per {units}",
@@ -50,8 +51,10 @@ _MOST_PANELS = 60
 _WIDE = 100  # a span of this factor or more is drawn on a log axis
 
 
-def index_fits(fit: Fit) -> Figure:
+def index_fits(fit: Fit) -> Figure | None:
     model, draws = stock_model(fit), draws_or_mode(fit)
+    if not model.data.index_names:
+        return None
     data, curves, at_mode = model.data, model.expected_index(draws), model.expected_index(fit.mode)
     year, index = data.observed
     residuals = model.index_residuals(draws)
@@ -66,7 +69,19 @@ def index_fits(fit: Fit) -> Figure:
             style.predictive_band(fitted, years, np.exp(flat(predicted)[:, own]))
         style.fan(fitted, curve["year"].to_numpy(), flat(curve))
         style.mode_line(fitted, curve["year"].to_numpy(), at_mode.sel(span).to_numpy())
-        style.observed(fitted, years, data.indices[year[own], column])
+        values, is_zero = data.indices[year[own], column], data.observed_as_zero[own]
+        style.observed(fitted, years[~is_zero], values[~is_zero])
+        if is_zero.any():
+            label = "Below the detection limit"
+            fitted.plot(
+                years[is_zero],
+                values[is_zero],
+                "v",
+                color=style.DATA,
+                mfc="white",
+                ms=5,
+                label=label,
+            )
         fitted.set(ylabel="Index (its own unit)", ylim=(0, None))
         style.title(fitted, name)
         _residuals(errors, years, residuals[own])

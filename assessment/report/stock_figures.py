@@ -43,6 +43,17 @@ def status(fit: Fit) -> Figure:
     pressure.axhline(1, color=style.DATA, lw=0.6)
     pressure.set_ylim(0, max(pressure.get_ylim()[1], 1.1))
     landings.bar(model.data.years, model.data.landings, color="#b5b5b5")
+    if (is_unknown := ~model.data.is_known).any():
+        known = model.data.landings[is_unknown]
+        landings.bar(
+            model.data.years[is_unknown],
+            model.yearly_catch(draws)[is_unknown] - known,
+            bottom=known,
+            color="white",
+            edgecolor=style.PRIOR,
+            hatch="////",
+            label="Estimated catch",
+        )
     for source, colour, line in (
         (fit.posterior, style.POSTERIOR, "-"),
         (fit.mode, style.MODE, "--"),
@@ -113,7 +124,7 @@ def production_curve(fit: Fit) -> Figure:
     style.fan(axes, depletion, b0 * depletion * growth_rate(np.log(depletion), r, m))
     b0, r, m = (fit.mode[name].to_numpy() for name in ("b0", "r", "m"))
     style.mode_line(axes, depletion, b0 * depletion * growth_rate(np.log(depletion), r, m))
-    history, landings = np.median(flat(draws["depletion"]), axis=0)[:-1], model.data.landings
+    history, landings = np.median(flat(draws["depletion"]), axis=0)[:-1], model.yearly_catch(draws)
     axes.plot(history, landings, "o-", color=style.DATA, ms=3, lw=0.5, label="Landings")
     for at in (0, -1):
         year = str(model.data.years[at])

@@ -5,13 +5,14 @@ from collections.abc import Iterable
 
 from assessment.advice.decide import Advice
 from assessment.inference.result import Fit
-from assessment.models.base import Model
+from assessment.models.base import Check, Model
 from assessment.models.sampling.model import SampleModel
 from assessment.models.stock import StockModel
 from assessment.report import sample_text, tag_tables, tag_wording, wording
 from assessment.report.tables import TextTable, key_estimates, priors_table, risks_table
 
 _WIDTH = 100
+_WORDS = {"fail": "FAILED", "warn": "Warning"}
 
 
 def model_lines(model: Model, studies: Iterable[str] = ()) -> list[str]:
@@ -40,10 +41,14 @@ def result_lines(fit: Fit, advice: Advice | None) -> list[str]:
     if defaults:
         lines.append(wrapped(f"Defaults were used for {', '.join(defaults)}; see assess check."))
     lines.append(wrapped(wording.convergence(fit)))
-    for status, word in (("fail", "FAILED"), ("warn", "Warning")):
-        for row in wording.problems(fit, status):
-            lines.append(wrapped(f"{word}, {row.check}: {row.advice}"))
+    for status in _WORDS:
+        later = [_problem(row) for row in wording.problems(fit, status)]
+        lines += [wrapped(text) for text in later if text not in paragraphs]
     return lines
+
+
+def _problem(row: Check) -> str:
+    return f"{_WORDS[row.status]}, {row.check}: {row.advice}"
 
 
 def _findings(fit: Fit, advice: Advice | None) -> tuple[list, TextTable, list[str]]:
@@ -56,7 +61,12 @@ def _findings(fit: Fit, advice: Advice | None) -> tuple[list, TextTable, list[st
             tag_tables.key_estimates(fit),
             risks,
         )
-    paragraphs = [wording.headline(fit), *wording.advice_paragraphs(fit), wording.disagreement(fit)]
+    paragraphs = [
+        wording.headline(fit),
+        *map(_problem, wording.quota_warnings(fit)),
+        *wording.advice_paragraphs(fit),
+        wording.disagreement(fit),
+    ]
     risks = []
     if advice is not None:
         risks.append(f"Medians, and chances in {advice.decision['year'].max()}:")

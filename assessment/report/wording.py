@@ -5,7 +5,7 @@ import numpy as np
 from assessment.advice.decide import advised_quota, stock_model, uses_mode
 from assessment.advice.decision_table import is_overfishing
 from assessment.arrays import INTERVAL
-from assessment.inference.result import Fit
+from assessment.inference.result import Fit, draws_or_mode
 from assessment.models.base import Check, flat
 from assessment.report.numbers import figure, percent
 
@@ -19,6 +19,8 @@ NAMES = {
 }
 LEADING_PARAMETERS = ("msy", "u_msy", "b0", "r", "steepness", "natural_mortality")
 _AGREEMENT = "mode_vs_posterior"
+# These bear on how precisely the results are known, and every other check on the quota itself.
+_OF_PRECISION = ("r_hat", "ess_bulk", "ess_tail", "bfmi")
 
 
 def headline(fit: Fit) -> str:
@@ -61,6 +63,11 @@ def problems(fit: Fit, status: str) -> list[Check]:
     return list(first.values())
 
 
+def quota_warnings(fit: Fit) -> list[Check]:
+    """The warnings that stand beside a stock's quota."""
+    return [row for row in problems(fit, "warn") if row.check not in _OF_PRECISION]
+
+
 def convergence(fit: Fit) -> str:
     if not fit.runs:
         return "Only the mode was sought, so there are no intervals and no risks."
@@ -88,9 +95,9 @@ def _source(fit: Fit) -> str:
 
 def _basis(fit: Fit) -> str:
     model = stock_model(fit)
-    units, last = model.spec.units, model.data.landings[-1]
-    text = f"This comes from {_source(fit)}. Landings in {model.advice_year - 1} were "
-    text += f"{figure(last)} {units}."
+    units, last = model.spec.units, model.yearly_catch(draws_or_mode(fit))[-1]
+    text = f"This comes from {_source(fit)}. Landings in {model.advice_year - 1} "
+    text += f"{'were' if model.data.is_known[-1] else 'are estimated at'} {figure(last)} {units}."
     if fit.posterior is None:
         return text
     low, median, high = map(figure, np.quantile(fit.posterior["quota"], INTERVAL))

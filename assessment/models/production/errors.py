@@ -12,8 +12,11 @@ def error_sds(values: Mapping[str, Any], xp: ModuleType = np) -> tuple[Any, Any]
     if "total_sd" in values:
         total, share = values["total_sd"], values["observation_share"]
         return total * xp.sqrt(1 - share), total * xp.sqrt(share)
+    # A stock with no index has no observation sd.
     process, index = (
-        values[f"{kind}_sd"] if f"{kind}_sd" in values else xp.sqrt(values[f"{kind}_variance"])
+        xp.sqrt(values[f"{kind}_variance"])
+        if f"{kind}_variance" in values
+        else values.get(f"{kind}_sd")
         for kind in ("process", "index")
     )
     return process, index

@@ -1,25 +1,33 @@
 """Coordinates in which the posterior of the biomass path is close to a standard normal.
 
 Sampling the states directly makes a funnel with the process sd, and sampling the process errors
-makes a cliff where the stock collapses. Here each year's state is instead its prediction, pulled
-towards what this year's and later indices imply, plus a scaled `state`. The pull comes from a
-linearised model, but it is only a change of variables: with its Jacobian the posterior is exact.
+makes a cliff where the stock collapses. Here the path is instead drawn, with `state` as its random
+numbers, from a linearised model given the parameters and all the data. That is only a change of
+variables: with its Jacobian the posterior is exact.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pytensor.tensor as pt
 
-from assessment.dynamics import production
+from assessment.dynamics import production_guide
 from assessment.dynamics import production_kernels as kernels
 from assessment.models.kernel_op import Kernel
 
-_look_ahead = Kernel(kernels.look_ahead, (1, 1), kernels.look_ahead_adjoint, 5)
-_guided_path = Kernel(kernels.guided_path, (1, 1), kernels.guided_path_adjoint, 4)
+_guided_path = Kernel(
+    production_guide.guided_path, (1, 1, 3), production_guide.guided_path_adjoint, 6
+)
+_projected_path = Kernel(kernels.projected_path, (1,), kernels.projected_path_adjoint, 4)
 
-# The linearisation stays smooth where the rough path could not supply the catch.
-_LEAST_SURVIVAL = 0.1
+# The rough path stays below about 1.2 B0, where the curve is far from its fall to nothing.
+_ROUGH_CEILING, _CEILING_SOFTNESS = 0.2, 0.15
+
+
+class Surveys(NamedTuple):
+    log_unfished_index: Any  # by index
+    sd: Any  # by observation
+    are_timed: bool
 
 
 def guided_states(
@@ -28,39 +36,56 @@ def guided_states(
     stock: tuple[Any, Any, Any],
     catch: Any,
     process_sd: Any,
-    log_unfished_index: Any,
-    observation_sd: Any,
+    surveys: Surveys | None,
     first_is_random: bool,
+    has_lead_in: bool,
     data: Mapping[str, Any],
 ) -> tuple[Any, Any]:
-    """Log depletion in each year, and the log Jacobian of the map to it from `state`."""
+    """Log depletion in each year, and the log Jacobian of the map to it from `state`.
+
+    In years after the last data, and in a lead-in before the first, `state` is simply the process
+    error in sds. That is exact however near the stock comes to collapse.
+    """
     start, r, m = stock
-    year, index = data["observed_year"], data["observed_index"]
-    weight = 1 / observation_sd**2
-    implied = data["observed_log_index"] - log_unfished_index[index]
-    own_precision = data["prior_precision"][year].inc(weight)
-    own_pull = data["prior_pull"][year].inc(weight * implied)
-
-    rough = data["rough_path"] + data["rough_by_start"] * start
-    rough -= (data["rough_by_index"] * log_unfished_index).sum(axis=1)
-    slope, intercept = _linearised(rough, catch, r, m)
-    variance = process_sd**2
-    precision, pull = _look_ahead(own_precision, own_pull, slope, intercept, variance[None])
-
-    random = slice(None) if first_is_random else slice(1, None)
-    gain = 1 / (1 + variance * precision[random])
-    spread = process_sd * pt.sqrt(gain)
-    shift = gain * variance * pull[random] + spread * state
+    curve, variance = pt.stack([r, m]), process_sd**2
     if not first_is_random:
-        gain, shift = pt.concatenate([[1.0], gain]), pt.concatenate([[0.0], shift])
-    path, log_slope = _guided_path(
-        gain, shift, catch, pt.stack(stock), data["state_lower"], data["state_upper"]
+        state = pt.concatenate([[0.0], state])
+    first, parts, errors = 0, [], process_sd * state
+    if has_lead_in:
+        first, earliest = data["first_guided"], start + errors[:1]
+        lead_in = _projected_path(earliest, errors[1 : first + 1], catch, curve)
+        parts, start = [earliest, lead_in[:-1]], lead_in[-1]
+    rough = _rough_path(start, surveys, data)
+    first_variance = variance if first_is_random and not has_lead_in else 0
+    by_year = (state, *_sightings(surveys, data), catch, data["state_lower"], data["state_upper"])
+    *guides, lower, upper = (own[first:] for own in by_year) if has_lead_in else by_year
+    guided, log_jacobian, _ = _guided_path(
+        rough, *guides, pt.stack([start, r, m, variance, first_variance]), lower, upper
     )
-    return path, pt.log(spread).sum() + log_slope.sum()
+    end = first + rough.shape[0]
+    parts += [guided, _projected_path(guided[-1:], errors[end:], catch[end - 1 :], curve)]
+    unguided = state.shape[0] - rough.shape[0] + int(has_lead_in)
+    return pt.concatenate(parts), log_jacobian[0] + unguided * pt.log(process_sd)
 
 
-def _linearised(path: Any, catch: Any, r: Any, m: Any) -> tuple[Any, Any]:
-    survival = 1 + production.growth_rate(path, r, m, pt) - catch * pt.exp(-path)
-    following = path + pt.log(production.smooth_floor(survival, _LEAST_SURVIVAL, pt))
-    slope = pt.grad(following.sum(), path)
-    return slope, following - slope * path
+def _sightings(surveys: Surveys | None, data: Mapping[str, Any]) -> tuple[Any, Any]:
+    """What each year's own data say of its log depletion: a precision, and that times the mean."""
+    precision, pull = data["prior_precision"], data["prior_pull"]
+    if surveys is None:
+        return precision, pull
+    weight, timing = 1 / surveys.sd**2, data["observed_timing"]
+    implied = data["observed_log_index"] - surveys.log_unfished_index[data["observed_index"]]
+    weights = {"observed_year": weight}
+    if surveys.are_timed:
+        weights = {"observed_year": (1 - timing) * weight, "observed_next_year": timing * weight}
+    for year, own in weights.items():
+        precision, pull = precision[data[year]].inc(own), pull[data[year]].inc(own * implied)
+    return precision, pull
+
+
+def _rough_path(start: Any, surveys: Surveys | None, data: Mapping[str, Any]) -> Any:
+    rough = data["rough_path"] + data["rough_by_start"] * start
+    if surveys is not None:
+        rough -= (data["rough_by_index"] * surveys.log_unfished_index).sum(axis=1)
+    room = _ROUGH_CEILING - rough
+    return (_ROUGH_CEILING - (room + pt.sqrt(room**2 + _CEILING_SOFTNESS**2)) / 2)[0].set(start)

@@ -6,20 +6,21 @@ from types import MappingProxyType
 from typing import Any, Self, cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from assessment.arrays import Floats
 from assessment.dynamics import production
 from assessment.dynamics.harvest_rule import rule_harvest_rate
 from assessment.errors import refusal
-from assessment.inputs.spec import Future, Spec
+from assessment.inputs.spec import Future, Sampler, Spec
 from assessment.inputs.spec_files import Draft
-from assessment.inputs.stock_data import stock_data
 from assessment.models.base import Check, flat
 from assessment.models.blueprint import Blueprint
 from assessment.models.future import Stock, Truth
 from assessment.models.production import operating, results, structure
-from assessment.models.production.description import describe
+from assessment.models.production.data import detection_limits, production_data, whole_landings
+from assessment.models.production.description import describe, first_year
 from assessment.models.production.priors import parameters
 from assessment.models.production.results import ProductionStock
 from assessment.models.production.scaled import Scaled
@@ -27,9 +28,11 @@ from assessment.models.production.simulation import values_from_priors
 from assessment.models.production.spec import ProductionSpec
 from assessment.models.stock import NextSurvey, StockModel, all_parameters, check_surveys
 from assessment.models.tags.evidence import Expectations
-from assessment.models.tags.joint import JOINT_LAYOUTS, joint_tags, other_drops, tagged_biomass
+from assessment.models.tags.joint import JOINT_LAYOUTS, joint_tags, tagged_biomass
 
 _MOST_COLLAPSED = 0.99
+_DEPLETED = 0.5
+_ACCEPTANCE_IF_DEPLETED = 0.995
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +47,16 @@ class Production(StockModel):
     spec_type = ProductionSpec
     record_layouts = JOINT_LAYOUTS
     future_keys = ("process_sd", "process_autocorrelation")
-    unmonitored = ("b_over_b_msy", "harvest_rate", "process_variance", "index_variance")
+    unmonitored = (
+        "b_over_b_msy",
+        "harvest_rate",
+        "process_variance",
+        "index_variance",
+        "expected_index",
+    )
+    if_above_b0 = (
+        "If it was fished before the data start, give priors.initial_depletion a prior below 1."
+    )
 
     spec: ProductionSpec
     scaled: Scaled
@@ -52,11 +64,19 @@ class Production(StockModel):
     @classmethod
     def create(cls, spec: Spec, tables: Mapping[str, Any], draft: Draft) -> Self:
         spec = cast(ProductionSpec, spec)
-        data = stock_data(tables, other_drops(spec, tables), draft.place("data", "drop"))
+        data = production_data(spec, tables, draft)
         check_surveys(spec, tables, draft)
-        found = parameters(spec, data, draft)
         tags = joint_tags(spec, tables, draft, data.years)
-        scaled = Scaled(data, found, spec.options, tags)
+        landings = whole_landings(spec, tables)
+        found = parameters(spec, data, landings, draft, has_tags=tags is not None)
+        has_error = draft.defaults.option("advice_year_error", spec.options.advice_year_error, True)
+        scaled = Scaled(data, found, spec.options, tags, has_error)
+        if not has_error and scaled.path_length > len(data.years):
+            raise refusal(
+                draft.place("options", "advice_year_error"),
+                f"a survey sees the biomass of {data.years[-1] + 1}, which needs its process error",
+                "Set this key to true",
+            )
         _refuse_collapsing_priors(scaled, draft)
         return cls(
             spec,
@@ -72,6 +92,17 @@ class Production(StockModel):
         own = describe(self.scaled)
         return [own[0], *self.describe_series(), *own[1:], self.describe_rule()]
 
+    def sampler(self) -> Sampler:
+        """A stock that may start depleted has a narrower neck in its posterior: smaller steps."""
+        settings, (start,) = self.spec.sampler, self.scaled.priors["initial_depletion"]
+        lowest = start.a if start.is_fixed else start.quantile(0.025)
+        if lowest > _DEPLETED or "target_accept" in settings.model_fields_set:
+            return settings
+        return settings.model_copy(update={"target_accept": _ACCEPTANCE_IF_DEPLETED})
+
+    def assumptions(self) -> list[str]:
+        return [first_year(self.scaled)]
+
     def blueprint(self) -> Blueprint:
         return structure.blueprint(self.scaled)
 
@@ -86,7 +117,18 @@ class Production(StockModel):
         return evidence.expect(evidence.world(values, noise, size))
 
     def expected_index(self, quantities: xr.Dataset) -> xr.DataArray:
+        if "expected_index" in quantities:  # where a survey is not at the start of the year
+            return quantities["expected_index"]
         return quantities["catchability"] * quantities["biomass"]
+
+    def simulated_tables(
+        self, truth: xr.Dataset, rng: np.random.Generator
+    ) -> dict[str, pd.DataFrame]:
+        tables = super().simulated_tables(truth, rng)
+        for name, limit in detection_limits(self.spec, self.tables, self.draft).items():
+            if name in self.data.index_names:
+                tables["indices"].loc[tables["indices"][name] < limit, name] = 0
+        return tables
 
     def stock_from_priors(self, rng: np.random.Generator) -> xr.Dataset | None:
         values = values_from_priors(self.scaled, rng)
@@ -104,10 +146,16 @@ class Production(StockModel):
             f"in {year}, and biomass is held at {production.FLOOR} B0. Check that year's landings, "
             "and whether the priors allow a large enough stock."
         )
-        return [
-            Check.warning_if(count, "biomass_floor", "biomass", count, 0, advice),
-            *super().checks(quantities),
-        ]
+        rows = [Check.warning_if(count, "biomass_floor", "biomass", count, 0, advice)]
+        if not self.data.index_names and self.tags is None:
+            advice = (
+                "This is a catch-only fit. With no index it rests on priors alone: the stock's "
+                f"status is what the prior on depletion in {self.scaled.depletion_year} says, and "
+                "the landings only set its scale. Give priors.depletion from what is known of "
+                "this stock and try others with assess sensitivity, or add data.indices."
+            )
+            rows.append(Check("catch_only", "indices", 0, 1, "warn", advice))
+        return [*rows, *super().checks(quantities)]
 
     def stocks(self, quantities: xr.Dataset) -> Iterator[tuple[str, Stock]]:
         yield "", ProductionStock.in_last_year(quantities)
@@ -121,7 +169,7 @@ class Production(StockModel):
     def with_survey(self, survey: NextSurvey, value: float) -> Self:
         fleets = len(self.data.fleets)
         tables = self.tables_with_survey(survey, value, np.full(fleets, 1 / fleets))
-        data = stock_data(tables, other_drops(self.spec, tables), "")
+        data = production_data(self.spec, tables, self.draft)
         return replace(self, tables=tables, data=data, scaled=replace(self.scaled, data=data))
 
     def survey_outlook(
@@ -129,14 +177,27 @@ class Production(StockModel):
     ) -> tuple[Floats, Floats]:
         stock = ProductionStock.in_last_year(posterior)
         if survey.assumed_catch is None:
-            surveyed = flat(posterior["biomass"].sel(year=survey.year))
+            at = {"index": survey.index, "year": survey.year}
+            log_index = np.log(flat(self.expected_index(posterior).sel(at)))
         else:
-            stock = stock.with_process_error(rng.normal(size=len(stock.biomass)))
-            surveyed, stock = stock.biomass, stock.after_catch(survey.assumed_catch)
+            noise = rng.normal(size=len(stock.biomass))
+            if self.scaled.advice_year_error:
+                start, stock = (
+                    stock,
+                    stock.after_catch(survey.assumed_catch).with_process_error(noise),
+                )
+            else:
+                start = stock.with_process_error(noise)
+                stock = start.after_catch(survey.assumed_catch)
+            column = self.data.index_names.index(survey.index)
+            timing = 0 if self.data.timing is None else self.data.timing[-1, column]
+            log_index = np.log(flat(posterior["catchability"].sel(index=survey.index)))
+            log_index += production.within_year(
+                np.log(start.biomass), np.log(stock.biomass), timing
+            )
         b_msy, u_msy, rule = flat(posterior["b_msy"]), flat(posterior["u_msy"]), self.spec.rule
         rate = rule_harvest_rate(stock.biomass / b_msy, u_msy, rule.lower, rule.upper)
-        catchability = flat(posterior["catchability"].sel(index=survey.index))
-        return np.log(catchability * surveyed), rate * stock.biomass
+        return log_index, rate * stock.biomass
 
 
 def _refuse_collapsing_priors(scaled: Scaled, draft: Draft) -> None:

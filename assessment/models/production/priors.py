@@ -1,19 +1,24 @@
 """Which parameters a production spec has, and the prior of each."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
+
+import numpy as np
 
 from assessment.errors import refusal
 from assessment.inputs.names import clean_name
 from assessment.inputs.priors import POSITIVE, SHARE, Range, WrittenPrior, lognormal
 from assessment.inputs.spec_files import Draft
 from assessment.inputs.stock_data import StockData
+from assessment.inputs.yearly import YearlyTable
 from assessment.models.parameters import Parameter, by_group, parameter
 from assessment.models.production.spec import ProductionSpec
 from assessment.models.stock import refuse_exact_indices
 
 BY_INDEX = ("index_sd", "index_variance", "catchability")
+_NEW_FISHERY = 0.1  # first landings under this share of the largest
+_CATCH_DRIFT = 0.4  # the sd of a log catch, given those a year away
 _RANGES = {
     "u_msy": SHARE,
     "b_msy_over_b0": SHARE,
@@ -30,36 +35,77 @@ _SEPARATE_KEYS = (
 _SHARED_KEYS = (("options", "observation_share"), ("priors", "total_sd"))
 
 
-def parameters(spec: ProductionSpec, data: StockData, draft: Draft) -> tuple[Parameter, ...]:
+def parameters(
+    spec: ProductionSpec, data: StockData, landings: YearlyTable, draft: Draft, *, has_tags: bool
+) -> tuple[Parameter, ...]:
+    """`landings` is by fleet, and blank where a catch is unknown."""
     _refuse_unused_keys(spec, draft)
+    _check_depletion(spec, data, draft)
     given = spec.priors.model_dump(exclude_none=True)
     if spec.options.observation_share is not None:
         given["observation_share"] = spec.options.observation_share
     defaults = _defaults(data)
     found = []
-    for name in _names(spec, given, draft):
+    depletion_year = spec.options.depletion_year
+    if depletion_year is None and not data.index_names and not has_tags:
+        depletion_year = int(data.years[-1])
+    for name in _names(spec, given, draft, has_depletion=depletion_year is not None):
         key = ("options" if name == "observation_share" else "priors", name)
         entries: Iterable[tuple[str | None, Any, tuple[str, ...]]] = [(None, given.get(name), key)]
         if name in BY_INDEX:
             known = [*data.index_names, *map(clean_name, spec.data.drop)]
             entries = by_group(given.get(name), key, data.index_names, known, draft)
         natural = _RANGES.get(name, POSITIVE)
-        for group, written, at in entries:
-            found.append(parameter(name, group, written, defaults.get(name), natural, draft, at))
-    _check_depletion(spec, data, draft)
+        year = depletion_year if name == "depletion" else None
+        found += [
+            parameter(name, group, written, defaults.get(name), natural, draft, at, year)
+            for group, written, at in entries
+        ]
     refuse_exact_indices(found, spec.options.index_sd_floor, data, draft)
-    year = spec.options.depletion_year
-    return tuple(replace(own, year=year) if own.name == "depletion" else own for own in found)
+    return (*found, *_unknown_catches(spec, landings, draft))
+
+
+def starts_unfished(data: StockData) -> bool:
+    """Whether the landings begin near the birth of the fishery."""
+    return bool(data.is_known[0] and data.landings[0] < _NEW_FISHERY * data.landings.max())
+
+
+def _unknown_catches(
+    spec: ProductionSpec, landings: YearlyTable, draft: Draft
+) -> Iterator[Parameter]:
+    is_unknown = np.isnan(landings.values).any(axis=1)
+    years, key = [str(year) for year in landings.years[is_unknown]], ("priors", "unknown_catch")
+    if spec.priors.unknown_catch is not None and spec.options.missing_landings != "estimate":
+        cause = 'this key is unused without options.missing_landings = "estimate"'
+        raise refusal(draft.place(*key), cause, "Set that option, or remove the key")
+    for year, written, at in by_group(spec.priors.unknown_catch, key, years, years, draft):
+        default = _like_nearby_catches(landings, int(year))
+        yield parameter("unknown_catch", None, written, default, POSITIVE, draft, at, int(year))
+
+
+def _like_nearby_catches(landings: YearlyTable, year: int) -> WrittenPrior:
+    """Around a line between each blank fleet's nearest catches, and wider the further they are."""
+    median, distance = 0.0, 0
+    for series in landings.values[:, np.isnan(landings.values[landings.years == year][0])].T:
+        fished = landings.years[series > 0]
+        median += float(np.interp(year, fished, series[series > 0]))
+        distance = max(distance, int(np.abs(fished - year).min()))
+    return lognormal(median, round(min(1, _CATCH_DRIFT * math.sqrt(distance)), 2))
 
 
 def _defaults(data: StockData) -> dict[str, WrittenPrior]:
+    fished = data.landings > 0
+    typical = fished & data.is_known if (fished & data.is_known).any() else fished
     return {
-        "msy": lognormal(data.landings[data.landings > 0].mean(), 1),
+        "msy": lognormal(data.landings[typical].mean(), 1),
         "u_msy": lognormal(0.1, 0.7),
         "b0": lognormal(8 * data.landings.max(), 1),
         "r": lognormal(0.2, 0.7),
         "b_msy_over_b0": {"dist": "beta", "mean": 0.4, "sd": 0.1},
-        "initial_depletion": 1,
+        "initial_depletion": 1
+        if starts_unfished(data)
+        else {"dist": "beta", "mean": 0.6, "sd": 0.25, "upper": 1},
+        "depletion": {"dist": "beta", "mean": 0.5, "sd": 0.25, "upper": 1},
         "total_sd": lognormal(0.3, 1),
         "observation_share": 0.95,
         "process_sd": lognormal(0.07, 0.5),
@@ -69,7 +115,9 @@ def _defaults(data: StockData) -> dict[str, WrittenPrior]:
     }
 
 
-def _names(spec: ProductionSpec, given: Mapping[str, Any], draft: Draft) -> list[str]:
+def _names(
+    spec: ProductionSpec, given: Mapping[str, Any], draft: Draft, *, has_depletion: bool
+) -> list[str]:
     def either(usual: tuple[str, ...], other: tuple[str, ...]) -> tuple[str, ...]:
         first, second = ([name for name in names if name in given] for names in (usual, other))
         if first and second:
@@ -83,7 +131,7 @@ def _names(spec: ProductionSpec, given: Mapping[str, Any], draft: Draft) -> list
 
     names = [*either(("msy", "u_msy"), ("b0", "r")), "initial_depletion"]
     names += ["b_msy_over_b0"] if spec.options.shape == "pella" else []
-    names += ["depletion"] if "depletion" in given else []
+    names += ["depletion"] if has_depletion else []
     if spec.options.errors == "shared":
         names += ["total_sd", "observation_share"]
     else:

@@ -34,13 +34,16 @@ def quantities(graph_values: Mapping[str, Floats], scaled: Scaled, rule: Rule) -
     peak, u_msy = production.b_msy_over_b0(m), r / m
     b_msy = unit * b0 * peak
     catch = values.get("catch", scaled.landings) / b0[..., None]
-    path = values["log_depletion"]
-    following = production.next_log_depletion(path[..., -1], catch[..., -1], r, m)
-    depletion = np.exp(np.concatenate([path, following[..., None]], axis=-1))
+    process_sd, index_sd = error_sds(values)
+    path, years = values["log_depletion"], len(stock.years) + 1
+    error = process_sd * values["next_process_error"] * scaled.advice_year_error
+    while path.shape[-1] <= years:  # to the end of the advice year, if it is fished as the last
+        following = production.next_log_depletion(path[..., -1], catch[..., -1], r, m) + error
+        path, error = np.concatenate([path, following[..., None]], axis=-1), 0
+    depletion = np.exp(path[..., :years])
     biomass = unit * b0[..., None] * depletion
     status = depletion / peak[..., None]
     harvest_rate = to_advice_year(catch) / depletion
-    process_sd, index_sd = error_sds(values)
     if "total_sd" in values:
         index_sd = np.repeat(index_sd[..., None], len(stock.index_names), axis=-1)
 
@@ -55,10 +58,15 @@ def quantities(graph_values: Mapping[str, Floats], scaled: Scaled, rule: Rule) -
         * rule_harvest_rate(status[..., -1], u_msy, rule.lower, rule.upper),
         "process_sd": process_sd,
     }
-    by_index = {
-        "catchability": values["catchability"] * stock.index_units / unit,
-        "index_sd": index_sd,
-    }
+    by_index, by_both = {}, {}
+    if stock.index_names:
+        by_index["catchability"] = values["catchability"] * stock.index_units / unit
+        by_index["index_sd"] = index_sd
+    if stock.timing is not None:
+        timing = stock.timing[np.minimum(np.arange(years), len(stock.timing) - 1)].T
+        surveyed = production.within_year(path[..., None, :-1], path[..., None, 1:], timing)
+        unfished = by_index["catchability"] * unit * b0[..., None]
+        by_both["expected_index"] = unfished[..., None] * np.exp(surveyed)
     by_year = {
         "biomass": biomass,
         "depletion": depletion,
@@ -68,16 +76,23 @@ def quantities(graph_values: Mapping[str, Floats], scaled: Scaled, rule: Rule) -
     }
     if "catch" in values:
         by_year["catch"] = unit * to_advice_year(values["catch"])
+    if "unknown_catch" in values:
+        by_year["unknown_catch"] = np.full_like(biomass, np.nan)
+        by_year["unknown_catch"][..., np.flatnonzero(~stock.is_known)] = (
+            unit * values["unknown_catch"]
+        )
     for name in _AS_SAMPLED:
         if name in values and not all(prior.is_fixed for prior in scaled.priors[name]):
             (by_index if name == "index_variance" else scalars)[name] = values[name]
+    groups = {(): scalars, ("index",): by_index, ("year",): by_year, ("index", "year"): by_both}
+    coords = {"year": [*stock.years, stock.years[-1] + 1]}
     return xr.Dataset(
         {
             name: ((*SAMPLE_DIMS, *dims), value)
-            for dims, group in (((), scalars), (("index",), by_index), (("year",), by_year))
+            for dims, group in groups.items()
             for name, value in group.items()
         },
-        coords={"year": [*stock.years, stock.years[-1] + 1], "index": list(stock.index_names)},
+        coords=coords | ({"index": list(stock.index_names)} if by_index else {}),
     )
 
 

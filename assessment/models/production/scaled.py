@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -37,10 +38,33 @@ class Scaled:
     parameters: Sequence[Parameter]
     options: Options
     tags: JointTags | None = None
+    advice_year_error: bool = True
 
     @cached_property
     def landings(self) -> Floats:
         return in_units_of(self.data.landings, self.data.catch_unit)
+
+    @cached_property
+    def typical_catch(self) -> Floats:
+        """The landings, with the median of the prior of each unknown catch."""
+        return self.with_unknown(
+            [own.quantile(0.5) for own in self.priors.get("unknown_catch", ())]
+        )
+
+    def with_unknown(self, unknown_catch: Any) -> Floats:
+        catch = self.landings.copy()
+        catch[~self.data.is_known] += unknown_catch
+        return catch
+
+    @property
+    def depletion_year(self) -> int | None:
+        return next((own.year for own in self.parameters if own.name == "depletion"), None)
+
+    @property
+    def path_length(self) -> int:
+        """The years of the landings, and as many more as the latest survey needs."""
+        needed = self.data.observed[0] + 1 + (self.data.observed_timing > 0)
+        return int(needed.max(initial=len(self.data.years)))
 
     @cached_property
     def priors(self) -> dict[str, list[Distribution]]:
@@ -48,7 +72,7 @@ class Scaled:
         priors: dict[str, list[Distribution]] = {}
         for parameter in self.parameters:
             prior = parameter.prior
-            if parameter.name in ("msy", "b0"):
+            if parameter.name in ("msy", "b0", "unknown_catch"):
                 prior = prior.in_units_of(self.data.catch_unit)
             elif parameter.name == "catchability":
                 unit = self.data.index_units[self.data.index_names.index(str(parameter.group))]
@@ -77,11 +101,11 @@ class Scaled:
             m = self.shape(draws.get("b_msy_over_b0"))
             b0, r = production.size_and_rate(draws, m)
             path = [np.log(draws["initial_depletion"])]
-            for catch in self.landings:
+            for catch in self.typical_catch:
                 left = production.depletion_left(path[-1], catch / b0, r, m)
                 collapsed |= ~(left > production.FLOOR)
                 path.append(np.log(np.fmax(left, production.FLOOR)))
-        return PriorStocks(draws, b0, np.column_stack(path[:-1]), collapsed)
+        return PriorStocks(draws, b0, np.column_stack(path), collapsed)
 
     def starting_values(self) -> tuple[dict[str, list[float]], float]:
         """A start for each parameter, and its B0: the prior stock that follows the indices best."""
@@ -90,9 +114,9 @@ class Scaled:
         levels = []
         with np.errstate(all="ignore"):
             for series, prior in zip(
-                self.data.scaled_log_indices.T, self.priors["catchability"], strict=True
+                self.data.scaled_log_indices.T, self.priors.get("catchability", ()), strict=True
             ):
-                seen = ~np.isnan(series)
+                seen = np.flatnonzero(~np.isnan(series))
                 log_q = series[seen] - stocks.log_depletion[:, seen] - np.log(stocks.b0)[:, None]
                 allowed = np.log([prior.plausible(1e-300), prior.plausible(1e300)])
                 levels.append(np.clip(log_q.mean(axis=1), *allowed))
@@ -100,6 +124,10 @@ class Scaled:
             for name, draws in stocks.draws.items():
                 if not self.priors[name][0].is_fixed:
                     misfit -= self.priors[name][0].log_density(draws) + np.log(draws)
+            for prior in () if self.data.index_names else self.priors.get("depletion", ()):
+                low, centre, high = np.log(prior.quantile([0.16, 0.5, 0.84]))
+                at = self.data.years.tolist().index(self.depletion_year)
+                misfit += 2 * ((stocks.log_depletion[:, at] - centre) / (high - low)) ** 2
         best = int(np.argmin(np.nan_to_num(misfit, nan=np.inf, posinf=np.inf)))
         typical = {
             "total_sd": _TYPICAL_SD,
@@ -116,4 +144,7 @@ class Scaled:
         }
         starts |= {name: [float(draws[best])] for name, draws in stocks.draws.items()}
         starts["catchability"] = [float(np.exp(level[best])) for level in levels]
+        starts["unknown_catch"] = [
+            float(own.quantile(0.5)) for own in self.priors.get("unknown_catch", ())
+        ]
         return starts, float(stocks.b0[best])

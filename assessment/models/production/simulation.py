@@ -17,28 +17,35 @@ def values_from_priors(scaled: Scaled, rng: np.random.Generator) -> dict[str, Fl
     values = {}
     for name, priors in scaled.priors.items():
         drawn = np.array([prior_draw(prior, 1, rng) for prior in priors])
-        values[name] = drawn if name in BY_INDEX else drawn[0]
+        values[name] = drawn if name in (*BY_INDEX, "unknown_catch") else drawn[0]
     values["m"] = m = scaled.shape(values.get("b_msy_over_b0"))
     b0, r = production.size_and_rate(values, m)
-    catch_sd, years = math.sqrt(math.log1p(scaled.options.catch_cv**2)), len(scaled.landings)
-    catch = scaled.landings * np.exp(rng.normal(0, catch_sd, years))
+    catch_sd, known = math.sqrt(math.log1p(scaled.options.catch_cv**2)), scaled.data.is_known
+    landed = scaled.landings * np.exp(rng.normal(0, catch_sd, len(known)))
+    landed[~known] += values.get("unknown_catch", 0)
+    years = scaled.path_length
+    catch = np.pad(landed, (0, years - len(landed)), mode="edge")
     path = rng.normal(0, error_sds(values)[0], years)
     path[0] *= not scaled.priors["initial_depletion"][0].is_fixed
     path[0] += np.log(values["initial_depletion"])
     for year in range(years):
         left = production.depletion_left(path[year], catch[year] / b0, r, m)
-        if not left > production.FLOOR:
+        if year < len(landed) and not left > production.FLOOR:
             return None
         path[year + 1 : year + 2] += production.next_log_depletion(
             path[year], catch[year] / b0, r, m
         )
-    if scaled.options.depletion_year is not None:
+    if scaled.depletion_year is not None:
         (prior,) = scaled.priors["depletion"]
         highest = prior.log_density(prior.quantile(np.linspace(0.001, 0.999, 999))).max()
-        depletion = np.exp(path[scaled.options.depletion_year - scaled.data.years[0]])
+        depletion = np.exp(path[scaled.depletion_year - scaled.data.years[0]])
         if np.log(rng.uniform()) > prior.log_density(depletion) - highest:
             return None
-    fitting = np.exp(np.nanmean(scaled.data.scaled_log_indices - path[:, None], axis=0)) / b0
-    by_index = zip(scaled.priors["catchability"], fitting, strict=True)
-    values["catchability"] = np.array([prior_draw(prior, level, rng) for prior, level in by_index])
-    return values | {"log_depletion": path} | ({"catch": catch} if catch_sd else {})
+    if scaled.data.index_names:
+        log_indices = scaled.data.scaled_log_indices
+        fitting = np.exp(np.nanmean(log_indices - path[: len(log_indices), None], axis=0)) / b0
+        by_index = zip(scaled.priors["catchability"], fitting, strict=True)
+        values["catchability"] = np.array([prior_draw(*own, rng) for own in by_index])
+    if catch_sd or not known.all():
+        values["catch"] = landed
+    return values | {"log_depletion": path, "next_process_error": np.array(rng.normal())}

@@ -1,14 +1,18 @@
 """The keys of a production spec."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from assessment.inputs.spec import Count, Share, StockOptions, StockSpec
+from pydantic import Field
+
+from assessment.inputs.spec import Count, Flag, Number, Share, StockOptions, StockSpec
 from assessment.models.tags.spec import JointData, JointPriors
+
+Positive = Annotated[Number, Field(gt=0)]
 
 
 class Data(JointData):
     landings: str
-    indices: str
+    indices: str | None = None
     index_se: str | None = None
 
 
@@ -18,6 +22,10 @@ class Options(StockOptions):
     observation_share: Any = None
     catch_cv: Share = 0
     depletion_year: Count | None = None
+    missing_landings: Literal["refuse", "estimate"] = "refuse"
+    index_timing: Share | dict[str, Share] | None = None
+    detection_limit: Positive | dict[str, Positive] | None = None
+    advice_year_error: Flag | None = None
 
 
 class Priors(JointPriors):
@@ -30,6 +38,7 @@ class Priors(JointPriors):
     b_msy_over_b0: Any = None
     initial_depletion: Any = None
     depletion: Any = None
+    unknown_catch: Any = None
     total_sd: Any = None
     process_sd: Any = None
     process_variance: Any = None

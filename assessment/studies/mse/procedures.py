@@ -21,7 +21,7 @@ from assessment.models.loading import from_draft
 from assessment.models.production.model import Production
 from assessment.models.stock import StockModel
 from assessment.studies.cases import variant
-from assessment.studies.mse.scenarios import Scenario
+from assessment.studies.mse.scenarios import Scenario, refuse_irregular_data
 
 ASSESSED = "assessment"
 _KINDS = ("perfect_information", "constant_catch", "index_rule", "function")
@@ -130,6 +130,7 @@ class Workshop:
             variant(self.assessment or self.model, changes, draft.origin(*key), "procedure", name),
         )
         assessment = None if controls.kinds else cast(Production, changed)
+        refuse_irregular_data(changed, draft.place(*key))
         surveys = self._surveys(controls, changed, key)
         self._check_regulation(controls.regulation, key)
         if assessment:

@@ -89,6 +89,7 @@ def scenarios(model: StockModel, settings: Mse) -> Iterator[tuple[str, Scenario]
             fix = f'Write one of {", ".join(_POINTS)}, or {{ quantile = 0.1, of = "msy" }}'
             raise refusal(model.draft.place(*key, "at"), f"{at!r} is unknown", fix)
         own = cast(StockModel, variant(model, layer, model.draft.origin(*key), "scenario", name))
+        refuse_irregular_data(own, model.draft.place(*key))
         if (own.advice_year, own.spec.units) != (model.advice_year, model.spec.units):
             cause = "its last year or its unit is not the operating model's"
             raise refusal(model.draft.place(*key), cause, "Give it a study of its own")
@@ -98,6 +99,24 @@ def scenarios(model: StockModel, settings: Mse) -> Iterator[tuple[str, Scenario]
         given = validated(Future, future, model.draft, *key, "future")
         given = _completed(given, settings, model, own, (*key, "future"))
         yield name, Scenario(own, at, given, _settings(layer))
+
+
+def refuse_irregular_data(model: StockModel, place: str) -> None:
+    """The loop continues series of known landings and of indices in the same years."""
+    data, options = model.data, model.spec.options
+    irregular = {
+        "no index": not data.index_names,
+        "an index in the year after the last landings": len(data.indices) > len(data.years),
+        "a survey within the year": data.timing is not None,
+        "an unknown catch": not data.is_known.all(),
+        "a detection limit": getattr(options, "detection_limit", None) is not None,
+    }
+    for name in (name for name, has in irregular.items() if has):
+        raise refusal(
+            place,
+            f"'{model.spec.title}' has {name}, which the closed loop cannot simulate",
+            "Use a spec with known landings, and indices above zero at the start of those years",
+        )
 
 
 def _settings(layer: Mapping[str, Any], above: str = "") -> tuple[str, ...]:
