@@ -22,7 +22,7 @@ def inputs(m, first_variance):
         precision,
         precision * rng.normal(-0.6, 0.3, YEARS),
         rng.uniform(0, 0.3, YEARS),
-        np.array([-0.3, 0.5, m, 0.03, first_variance]),
+        np.array([-0.3, 0.5, m, 0.03, first_variance, -0.2]),
     ]
 
 
@@ -60,7 +60,7 @@ def test_with_no_data_the_process_errors_have_the_size_of_the_state(sd):
     """A linearisation that is out by more than the process sd would make a funnel."""
     nothing, catch = np.zeros(YEARS), np.full(YEARS, 0.1)
     state = np.random.default_rng(2).normal(size=YEARS)
-    stock = np.array([0, 0.4, 2, sd**2, 0])
+    stock = np.array([0, 0.4, 2, sd**2, 0, np.log(3.5)])
     path = guided_path(nothing, state, nothing, nothing, catch, stock, -UNBOUNDED, UNBOUNDED)[0]
     errors = (path[1:] - production.next_log_depletion(path, catch, 0.4, 2)[:-1]) / sd
     assert np.linalg.norm(errors) == pytest.approx(np.linalg.norm(state[1:]), rel=0.03)

@@ -4,7 +4,8 @@ The dynamics are linearised along a path, in deviations from it, and a Kalman fi
 through the data. Its smoothed mean is the next, better path. On the last pass the states are drawn
 from the last year back, so that each year's biomass can supply that year's catch.
 
-`stock` is log initial depletion, r, m, the process variance, and the variance of the first year.
+`stock` is log initial depletion, r, m, the process variance, the variance of the first year, and
+the log depletion from which a year's negative growth leaves nothing.
 A year's own data have log density `pull * x - precision * x**2 / 2`.
 """
 
@@ -16,6 +17,7 @@ from assessment.arrays import Floats
 from assessment.dynamics.production_kernels import kernel, power_of, softplus
 
 _PASSES = 3
+_PAUSE_LENGTH = 20.0
 _LEAST_GROWTH = 0.3  # as a factor; below this, far above B0, the guide departs from the curve
 _WALL_SOFTNESS = 0.05  # in log depletion, about one year's process error
 # What a pass keeps for the adjoint, by year.
@@ -43,7 +45,7 @@ def guided_path(
     last = record[-1]
     _filter(last, precision, pull, catch, stock)
 
-    path, log_jacobian = np.empty(len(rough)), np.zeros(1)
+    path, log_jacobian, process_sd = np.empty(len(rough)), np.zeros(1), math.sqrt(stock[3])
     for t in range(len(rough) - 1, -1, -1):
         mean, variance = last[_MEAN, t], last[_VARIANCE, t]
         if t < len(rough) - 1:
@@ -52,10 +54,14 @@ def guided_path(
             share = variance / (slope**2 * variance + noise)
             mean, variance = mean + share * slope * (seen - slope * mean), share * noise
         free = last[_PATH, t] + mean + math.sqrt(variance) * state[t]
+        slowing = 0.0
+        if t < len(rough) - 1 and variance > 0:
+            waited, slowing, _ = _pause((free - stock[5]) / process_sd)
+            free -= process_sd * waited
         path[t], log_slope, _ = _squeeze(free, lower[t], upper[t])
         last[_DEVIATION, t] = path[t] - last[_PATH, t]
         if t > 0 or stock[4] > 0:
-            log_jacobian[0] += math.log(variance) / 2 + log_slope
+            log_jacobian[0] += math.log(variance) / 2 + log_slope + slowing
     return path, log_jacobian, record
 
 
@@ -76,7 +82,7 @@ def guided_path_adjoint(
     d_log_jacobian: Floats,
     d_record: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
-    years, last = len(rough), record[-1]
+    years, last, process_sd = len(rough), record[-1], math.sqrt(stock[3])
     d_state, d_precision, d_pull = np.zeros(len(state)), np.zeros(len(pull)), np.zeros(len(pull))
     d_catch, d_stock, d = np.zeros(len(catch)), np.zeros(len(stock)), np.zeros(last.shape)
     for t in range(years):
@@ -88,12 +94,18 @@ def guided_path_adjoint(
             share = prior_variance / total
             mean, variance = mean + share * slope * surprise, share * noise
         spread = math.sqrt(variance)
-        _, log_slope, by_free = _squeeze(
-            last[_PATH, t] + mean + spread * state[t], lower[t], upper[t]
-        )
+        free = last[_PATH, t] + mean + spread * state[t]
+        past = (free - stock[5]) / process_sd if has_next and variance > 0 else -np.inf
+        waited, slowing, by_past = _pause(past)
+        _, log_slope, by_free = _squeeze(free - process_sd * waited, lower[t], upper[t])
         d_mean, d_variance = d_path[t] + d[_DEVIATION, t], 0.0
         if log_slope != 0:
             d_mean = d_mean * math.exp(log_slope) + d_log_jacobian[0] * by_free
+        if waited > 0:
+            d_past = d_mean * process_sd * math.expm1(slowing) + d_log_jacobian[0] * by_past
+            d_stock[3] -= (d_mean * waited + d_past * past / process_sd) / (2 * process_sd)
+            d_stock[5] -= d_past / process_sd
+            d_mean += d_past / process_sd
         d[_PATH, t] += d_mean - d[_DEVIATION, t]
         if t > 0 or stock[4] > 0:
             d_state[t] = d_mean * spread
@@ -272,6 +284,20 @@ def _damped(x: float) -> tuple[float, float]:
     inverse = 1 / (1 + x * x)
     shrink = math.sqrt(math.sqrt(inverse))
     return x * shrink, shrink * (1 + inverse) / 2
+
+
+@kernel
+def _pause(past: float) -> tuple[float, float, float]:
+    """A state that is `past` the overshoot, in process sds, stands still there for a stretch.
+
+    The results are how far it is held back, the log of its slope, and the slope of that log.
+    """
+    if past < -_PAUSE_LENGTH:
+        return 0.0, 0.0, 0.0
+    (before, moving), (after, resumed) = softplus(-past), softplus(past - _PAUSE_LENGTH)
+    slope = moving + resumed
+    bend = resumed * (1 - resumed) - moving * (1 - moving)
+    return past + before - after, math.log(slope), bend / slope
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import pytensor.tensor as pt
 
-from assessment.dynamics import production_guide
+from assessment.dynamics import production, production_guide
 from assessment.dynamics import production_kernels as kernels
 from assessment.models.kernel_op import Kernel
 
@@ -55,12 +55,12 @@ def guided_states(
         first, earliest = data["first_guided"], start + errors[:1]
         lead_in = _projected_path(earliest, errors[1 : first + 1], catch, curve)
         parts, start = [earliest, lead_in[:-1]], lead_in[-1]
-    rough = _rough_path(start, surveys, data)
+    rough, overshoot = _rough_path(start, surveys, data), production.log_overshoot(r, m, pt)
     first_variance = variance if first_is_random and not has_lead_in else 0
     by_year = (state, *_sightings(surveys, data), catch, data["state_lower"], data["state_upper"])
     *guides, lower, upper = (own[first:] for own in by_year) if has_lead_in else by_year
     guided, log_jacobian, _ = _guided_path(
-        rough, *guides, pt.stack([start, r, m, variance, first_variance]), lower, upper
+        rough, *guides, pt.stack([start, r, m, variance, first_variance, overshoot]), lower, upper
     )
     end = first + rough.shape[0]
     parts += [guided, _projected_path(guided[-1:], errors[end:], catch[end - 1 :], curve)]
