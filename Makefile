@@ -60,6 +60,7 @@ bench-studies: .venv/installed
 bench-mse: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/mse_vs_tmb.py
 	$(BIN)/python benchmarks/mse_speed.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/table_8.py
 
 bench-sampling: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/sampling_speed.py
