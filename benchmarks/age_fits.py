@@ -14,6 +14,7 @@ def main() -> None:
     agency = reference_data() / "bc_sablefish_2018"
     tables = {f"data.{name}": agency / f"{name}.csv" for name in TWO_SEX_TABLES}
     with tempfile.TemporaryDirectory() as name:
+        tables["options.zeros"] = "leave_out"  # the small shares are set apart, and not empty
         tables["data.ages"] = Path(name, "ages.csv")
         ages_that_the_agency_fits(agency).to_csv(tables["data.ages"], index=False)
         # Commands come first: a child's peak memory is never below its parent's at the fork.
@@ -87,7 +88,9 @@ def beside_the_agency(fit, tables, agency):
         "ours, posterior mean": ours(fit.posterior.mean(("chain", "draw"))),
         "ours, mode": ours(fit.mode),
         "mode, with their M": at_mode(their_m),
-        "mode, with every age in the table": at_mode({"data.ages": agency / "ages.csv"}),
+        "mode, with every age in the table": at_mode(
+            {"data.ages": agency / "ages.csv", "options.zeros": "merge"}
+        ),
     }
     print(pd.DataFrame(rows, ["B0", "SSB 2018", "M female", "M male"]).T.round(3))
 

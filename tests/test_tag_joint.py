@@ -109,7 +109,7 @@ def test_the_graph_has_the_same_tag_likelihoods_and_a_true_gradient(true_stock):
     graph, names = model.build(), ("recoveries", "next_year_returns", "recaptures")
     points = graph.value_vars
     total = graph.logp([graph[name] for name in names])
-    (noise,) = (own for own in points if own.name == "recruitment_noise")
+    noise = graph.rvs_to_values[graph["recruitment_noise"]]
     outputs = [
         total,
         pytensor.grad(total, noise),

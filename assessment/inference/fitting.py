@@ -15,6 +15,7 @@ from assessment.inference.result import DEFAULT_SEED, Fit, Run, current_versions
 from assessment.inference.start import refuse_non_finite_start
 from assessment.inputs.spec import Sampler
 from assessment.models.base import SAMPLE_DIMS, Check, Model
+from assessment.models.blueprint import Blueprint
 from assessment.models.plausibility import plausibility_checks
 from assessment.models.stock import StockModel
 from assessment.progress import stage
@@ -52,6 +53,16 @@ def quantities_at(model: Model, mode: Mode) -> xr.Dataset:
     return _quantities(model, mode.values, chains=1)
 
 
+def sampled_density(model: Model, blueprint: Blueprint, mode: Mode) -> Density:
+    """The posterior, in the coordinates that the model chooses once it knows its mode."""
+    plain = Density(blueprint, Target.POSTERIOR)
+
+    def precision(name: str) -> Floats:
+        return -plain.hessian(mode.point)[plain.slices[name], plain.slices[name]]
+
+    return Density(model.around_mode(blueprint, mode.values, precision), Target.POSTERIOR)
+
+
 def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: bool) -> Fit:
     if not isinstance(seed, Integral) or int(seed) not in _SEEDS:
         raise refusal("seed", f"{seed!r} is not allowed", f"Give a whole number, 0 to {_SEEDS[-1]}")
@@ -68,7 +79,7 @@ def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: 
     if mode_only:
         rows += model.checks(at_mode)
     else:
-        density, settings = Density(blueprint, Target.POSTERIOR), model.sampler()
+        density, settings = sampled_density(model, blueprint, mode), model.sampler()
         if not density.size:
             cause = "every parameter is fixed, so there is nothing to sample"
             raise refusal(model.draft.place("priors"), cause, "Give one a prior, or use --mode")

@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
@@ -149,6 +149,15 @@ class Model(ABC):
     def sampler(self) -> Sampler:
         """The spec's settings, with any default that depends on the model's priors."""
         return self.spec.sampler
+
+    def around_mode(
+        self, plain: Blueprint, mode: Mapping[str, Floats], precision: Callable[[str], Floats]
+    ) -> Blueprint:
+        """The blueprint to sample: the same posterior and mode, in coordinates that may suit more.
+
+        `precision` gives that of a free variable at the mode, with all others held there.
+        """
+        return plain
 
     @abstractmethod
     def checks(self, quantities: xr.Dataset) -> list[Check]:

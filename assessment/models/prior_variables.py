@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from assessment.inputs.distributions import Distribution
 from assessment.models.parameters import PRIOR_ROWS, Block, PriorForm
-from assessment.models.transforms import Anchored, PausedAtCliff
+from assessment.models.transforms import Anchored, PausedAtCliff, Shifted
 
 
 def add_block(
@@ -36,6 +36,20 @@ def add_block(
         return parts[0]
     joined = pt.concatenate(parts)[data[f"{block.name}_order"]]
     return pm.Deterministic(block.name, joined, dims=block.dim)
+
+
+def add_shifted_noise(name: str, dim: str, shift: Any) -> Any:
+    """Standard normal variables, which the sampler sees as their distance from `shift`."""
+    return pm.CustomDist(
+        name,
+        shift,
+        class_name="StandardNormal",
+        logp=lambda value, _: pm.logp(pm.Normal.dist(), value),
+        random=lambda shift, rng, size: rng.normal(size=shift.shape if size is None else size),
+        support_point=lambda variable, *_: pt.zeros_like(variable),
+        default_transform=Shifted(),
+        dims=dim,
+    )
 
 
 def log_prior(family: str, value: Any, *rows: Any) -> Any:

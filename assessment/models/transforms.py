@@ -11,6 +11,22 @@ _PAUSE_SOFTNESS = 0.1
 _PAUSE_LENGTH = 20.0  # in units of the softness
 
 
+class Shifted(Transform):
+    """The distance from the variable's last input."""
+
+    name = "free"
+    ndim_supp = 0
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return value - inputs[-1]
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return value + inputs[-1]
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value)
+
+
 class Anchored(Transform):
     """The log or logit of a bounded value, shifted so that zero is the starting point.
 

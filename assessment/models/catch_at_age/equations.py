@@ -104,6 +104,10 @@ def biology(values: Any, arrays: Arrays, form: BiologyForm, xp: ModuleType = np)
     return found
 
 
+def with_biology(values: Any, arrays: Arrays, form: Form, xp: ModuleType = np) -> Arrays:
+    return {**arrays, **biology(values, arrays, form.biology, xp)} if form.biology else arrays
+
+
 def selectivity(values: Any, arrays: Arrays, x: Any, settings: Any, xp: ModuleType = np) -> Any:
     """The unscaled curves of these settings at `x`, which has a row for each."""
     keys = ("at50", "width", "plateau", "fall")
@@ -139,8 +143,7 @@ def stock(
     xp: ModuleType = np,
 ) -> Stock:
     """`noise` is standard normal, with a value for each of `Layout.cohorts`."""
-    if form.biology is not None:
-        arrays = {**arrays, **biology(values, arrays, form.biology, xp)}
+    arrays = with_biology(values, arrays, form, xp)
     b0, steepness, sd, rho, initial_f = (values[arrays["stock_at"][at]] for at in range(5))
     ages = arrays["ages"][0]
     natural = arrays["tabled_natural_mortality"] * values[arrays["natural_mortality_at"]]

@@ -11,11 +11,11 @@ from assessment.dynamics import age_history, age_kernels
 from assessment.dynamics.age_year import HIGHEST_F
 from assessment.models import compositions
 from assessment.models.blueprint import STATE_JACOBIAN
-from assessment.models.catch_at_age import equations, steering
+from assessment.models.catch_at_age import equations, replacement, steering
 from assessment.models.catch_at_age.structure import Structure
 from assessment.models.catch_at_age.tagged import size_and_rates
 from assessment.models.kernel_op import Kernel
-from assessment.models.prior_variables import add_block
+from assessment.models.prior_variables import add_block, add_shifted_noise
 from assessment.models.stock import observation_sd
 from assessment.models.tags.graph import add_counts
 from assessment.models.unknown_variables import add_unknowns
@@ -33,6 +33,10 @@ def add_variables(
     values = pt.concatenate([add_block(structure.parameters, data), np.ones(1)])
     if structure.is_steered:
         states = pm.Flat(steering.COORDINATES, dims="cohort")
+    elif structure.replaces_releases:
+        arrays = equations.with_biology(values, data, structure.form, pt)
+        gear = equations.gear_table(values, arrays, structure.form, pt)
+        states = add_shifted_noise("recruitment_noise", "cohort", replacement.shift(gear, data))
     else:
         states = pm.Normal("recruitment_noise", dims="cohort")
     stock = equations.stock(values, states, data, structure.form, _autoregression, pt)

@@ -3,7 +3,7 @@
 Modules that need numba are imported where they are used, so that `assess check` stays quick.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any, Self, cast
@@ -84,6 +84,13 @@ class CatchAtAge(StockModel):
         from assessment.models.catch_at_age.structure import blueprint
 
         return blueprint(self.layout, self.tags)
+
+    def around_mode(
+        self, plain: Blueprint, mode: Mapping[str, Floats], precision: Callable[[str], Floats]
+    ) -> Blueprint:
+        from assessment.models.catch_at_age.structure import around_mode
+
+        return around_mode(self.layout, plain, mode, precision)
 
     def quantities(self, values: Mapping[str, Floats]) -> xr.Dataset:
         from assessment.models.catch_at_age.results import quantities

@@ -1,6 +1,8 @@
 """The catch-at-age model's blueprint, and the point that it starts from."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from assessment.arrays import Floats, in_units_of
 from assessment.dynamics.age_year import HIGHEST_F
 from assessment.inputs.distributions import Distribution
 from assessment.models.blueprint import Blueprint
-from assessment.models.catch_at_age import steering
+from assessment.models.catch_at_age import replacement, steering
 from assessment.models.catch_at_age.equations import Form
 from assessment.models.catch_at_age.layout import Layout
 from assessment.models.catch_at_age.replay import Replay, best_log_catchability
@@ -33,6 +35,7 @@ class Structure:
     samples: tuple[tuple[str, Family], ...]
     tags: TagForm | None
     is_steered: bool
+    replaces_releases: bool
 
 
 def blueprint(layout: Layout, tags: JointTags | None = None) -> Blueprint:
@@ -76,10 +79,14 @@ def blueprint(layout: Layout, tags: JointTags | None = None) -> Blueprint:
         samples=tuple((own.kind, own.family) for own in data.samples),
         tags=tags.evidence.form if tags else None,
         is_steered=layout.spec.options.heavily_fished,
+        replaces_releases=not layout.spec.options.heavily_fished
+        and any(gear.releases.any() for gear in data.gear.values()),
     )
     states = steering.COORDINATES if structure.is_steered else "recruitment_noise"
     if structure.is_steered:
         arrays |= steering.steering_arrays(start.stock)
+    if structure.replaces_releases:
+        arrays |= replacement.no_shift(layout)
     integrated: tuple[str, ...] = (states,) if layout.integrates_deviations else ()
     if tags:
         arrays |= tag_arrays(layout, tags)
@@ -90,6 +97,16 @@ def blueprint(layout: Layout, tags: JointTags | None = None) -> Blueprint:
     return Blueprint(
         graph, structure, arrays, coords, integrated, starts_at_mode=True, if_stuck=hint
     )
+
+
+def around_mode(
+    layout: Layout, plain: Blueprint, mode: Mapping[str, Floats], precision: Callable[[str], Floats]
+) -> Blueprint:
+    if not cast(Structure, plain.structure).replaces_releases:
+        return plain
+    replay = Replay(layout, mode["parameters"][0], mode["recruitment_noise"][0])
+    arrays = replacement.shift_arrays(replay, precision("recruitment_noise"))
+    return replace(plain, data={**plain.data, **arrays})
 
 
 def _following(priors: list[Distribution], information: Floats) -> Floats:
