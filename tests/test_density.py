@@ -120,6 +120,36 @@ def test_the_gradient_matches_finite_differences(target):
         np.testing.assert_allclose(density(point)[1], expected, rtol=1e-5, atol=1e-5)
 
 
+def test_the_samplers_own_coordinates_keep_the_posterior():
+    """With default priors, it follows the balance of production and catch. The mode does not."""
+    model = assessment.production_model(LANDINGS, INDICES, priors={"initial_depletion": 0.4})
+    assert model.blueprint().structure.follows_balance
+    density, gaps = Density(model.blueprint(), Target.POSTERIOR), []
+
+    def logs(point):
+        found = model.quantities(
+            {name: row[None] for name, row in density.values(point[None]).items()}
+        )
+        names = ("msy", "u_msy", "process_sd", "index_sd", "catchability")
+        parts = [*(found[name] for name in names), found["biomass"][..., 1:]]
+        return np.log(np.concatenate([np.ravel(own) for own in parts]))
+
+    for point in random_points(density.size, 3) * 3:
+        msy, u_msy, process_sd, *rest = np.exp(own := logs(point))
+        b0 = 2 * msy / u_msy
+        biomass = np.append(0.4 * b0, rest[4:])[:-1]
+        left = biomass + 2 * u_msy * biomass * (1 - biomass / b0) - CATCH
+        expected = np.log(np.outer(biomass, rest[2:4]))
+        medians, sds = [CATCH.mean(), 0.1, 0.07, 0.2, 0.2], [1, 0.7, 0.5, 0.7, 0.7]
+        plain = stats.norm.logpdf(own[:5], np.log(medians), sds).sum()
+        plain += stats.norm.logpdf(own[7:], np.log(left), process_sd).sum()
+        plain += np.nansum(stats.norm.logpdf(np.log(INDICES), expected, rest[:2]))
+        gaps.append(density(point)[0] - plain - np.linalg.slogdet(slopes(logs, point))[1])
+        gradient = slopes(lambda at: density(at)[0], point)
+        np.testing.assert_allclose(density(point)[1], gradient, rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(gaps, gaps[0], rtol=0, atol=1e-5)
+
+
 def test_a_bounded_depletion_prior_is_never_left():
     model = every_option()
     density = Density(model.blueprint(), Target.POSTERIOR)

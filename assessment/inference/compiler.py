@@ -19,7 +19,7 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.link.numba.cache import compile_numba_function_src
 
 from assessment.inference.machine_code import WEIGHTS, Compiled, object_code
-from assessment.models.blueprint import STATE_JACOBIAN, Blueprint
+from assessment.models.blueprint import STATE_JACOBIAN, Blueprint, Recentring
 
 _LONGEST_TUPLE = 25  # Python builds longer ones in a way that numba cannot follow
 _DOUBLES = types.CPointer(types.double)
@@ -31,10 +31,10 @@ _STORE = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidp
 def compile_blueprint(blueprint: Blueprint) -> Compiled:
     with pytensor.config.change_flags(floatX="float64"), warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaWarning)
-        model = blueprint.build()
+        model, recentring = blueprint.build_for_sampler()
         model.check_bounds = False  # the transforms keep every parameter in range
         weights = pt.dvector(WEIGHTS)
-        density, outputs = density_graphs(model, weights)
+        density, outputs = density_graphs(model, weights, recentring)
         points = [model.rvs_to_values[variable] for variable in model.free_RVs]
         results = [density, *pt.grad(density, points), *outputs.values()]
         shared = [found for found in graph_inputs(results) if isinstance(found, SharedVariable)]
@@ -66,7 +66,9 @@ def compile_blueprint(blueprint: Blueprint) -> Compiled:
     )
 
 
-def density_graphs(model: pm.Model, weights: Any) -> tuple[Any, dict[str, Any]]:
+def density_graphs(
+    model: pm.Model, weights: Any, recentring: Recentring | None = None
+) -> tuple[Any, dict[str, Any]]:
     """The log density, weighted as `density.Target` says, and the values to report.
 
     `model.logp` rewrites the likelihood apart from the potentials, after which a kernel that both
@@ -87,10 +89,24 @@ def density_graphs(model: pm.Model, weights: Any) -> tuple[Any, dict[str, Any]]:
                 terms.append(weights[1] * transform.mode_scale(variable, *variable.owner.inputs))
     reported = [*model.free_RVs, *model.deterministics]
     graphs = model.replace_rvs_by_values([pt.add(*map(pt.sum, terms)), *reported])
+    if recentring is not None:
+        graphs = _recentred(model, graphs, recentring, weights[0])
     # Rewriting before the gradient is taken cancels each log against its transform's exp.
     rewrites = ["canonicalize", "stabilize", "local_remove_check_parameter"]
     density, *values = rewrite_graph(graphs, include=rewrites)
     return density, {variable.name: value for variable, value in zip(reported, values, strict=True)}
+
+
+def _recentred(model: pm.Model, graphs: Any, recentring: Recentring, weight: Any) -> list[Any]:
+    """The density and values in the sampler's coordinates, or as they were if `weight` is 0."""
+    log_jacobian, *moved = model.replace_rvs_by_values(
+        [recentring.log_jacobian, *recentring.points.values()]
+    )
+    pairs = zip(recentring.points, moved, strict=True)
+    density, *values = clone_replace(
+        graphs, {old: old + weight * (new - old) for old, new in pairs}
+    )
+    return [density + weight * log_jacobian, *values]
 
 
 def _entry_point(function: Any, points: Sequence[Any], arrays: Sequence[Any], outputs: int) -> Any:

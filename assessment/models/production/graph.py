@@ -11,10 +11,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from assessment.dynamics import production, production_kernels
-from assessment.models.blueprint import STATE_JACOBIAN
+from assessment.models.blueprint import STATE_JACOBIAN, Recentring
 from assessment.models.kernel_op import Kernel
 from assessment.models.parameters import PRIOR_ROWS
 from assessment.models.prior_variables import add_block, log_prior
+from assessment.models.production.balance_graph import recentring
 from assessment.models.production.errors import error_sds
 from assessment.models.production.guide import Surveys, guided_states
 from assessment.models.production.structure import Structure
@@ -31,7 +32,7 @@ _log_normal_cdf = Kernel(
 )
 
 
-def add_variables(structure: Structure, data: Mapping[str, Any]) -> None:
+def add_variables(structure: Structure, data: Mapping[str, Any]) -> Recentring | None:
     values = {
         block.name.removesuffix("_scaled"): add_block(
             block, data, mode_in_logs=block.name == "unknown_catch_scaled"
@@ -93,6 +94,10 @@ def add_variables(structure: Structure, data: Mapping[str, Any]) -> None:
     if structure.tags:
         size = unfished * pt.exp(log_depletion[: unfished.shape[-1]])
         add_counts(structure.tags, world._replace(size=size), data)
+    if surveys is None or not structure.follows_balance:
+        return None
+    size_name = "msy_scaled" if "msy" in values else "b0_scaled"
+    return recentring(size_name, (start, r, values["m"]), process_sd, surveys.sd, data)
 
 
 def _catch(structure: Structure, values: Mapping[str, Any], data: Mapping[str, Any]) -> Any:

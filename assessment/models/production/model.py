@@ -31,8 +31,7 @@ from assessment.models.tags.evidence import Expectations
 from assessment.models.tags.joint import JOINT_LAYOUTS, joint_tags, tagged_biomass
 
 _MOST_COLLAPSED = 0.99
-_DEPLETED = 0.5
-_ACCEPTANCE_IF_DEPLETED = 0.995
+_CAREFUL_ACCEPTANCE = 0.995
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,12 +92,11 @@ class Production(StockModel):
         return [own[0], *self.describe_series(), *own[1:], self.describe_rule()]
 
     def sampler(self) -> Sampler:
-        """A stock that may start depleted has a narrower neck in its posterior: smaller steps."""
-        settings, (start,) = self.spec.sampler, self.scaled.priors["initial_depletion"]
-        lowest = start.a if start.is_fixed else start.quantile(0.025)
-        if lowest > _DEPLETED or "target_accept" in settings.model_fields_set:
+        """The posterior of a loosely known stock has a narrow neck, which needs small steps."""
+        settings = self.spec.sampler
+        if not self.scaled.is_loosely_known or "target_accept" in settings.model_fields_set:
             return settings
-        return settings.model_copy(update={"target_accept": _ACCEPTANCE_IF_DEPLETED})
+        return settings.model_copy(update={"target_accept": _CAREFUL_ACCEPTANCE})
 
     def assumptions(self) -> list[str]:
         return [first_year(self.scaled)]

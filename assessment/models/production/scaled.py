@@ -18,6 +18,7 @@ from assessment.models.tags.joint import JointTags
 STOCK_PARAMETERS = ("msy", "u_msy", "b0", "r", "initial_depletion", "b_msy_over_b0")
 _PRIOR_STOCKS = 4000
 _TYPICAL_SD = 0.2
+_DEPLETED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,14 @@ class Scaled:
     @property
     def depletion_year(self) -> int | None:
         return next((own.year for own in self.parameters if own.name == "depletion"), None)
+
+    @property
+    def is_loosely_known(self) -> bool:
+        """Whether the priors allow a depleted start, or leave productivity at its wide default."""
+        (start,) = self.priors["initial_depletion"]
+        lowest = start.a if start.is_fixed else float(start.quantile(0.025))
+        rates = (own for own in self.parameters if own.name in ("u_msy", "r"))
+        return lowest < _DEPLETED or any(own.is_default for own in rates)
 
     @property
     def path_length(self) -> int:

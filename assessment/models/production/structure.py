@@ -9,6 +9,7 @@ from assessment.arrays import Floats
 from assessment.inputs.distributions import Distribution
 from assessment.models.blueprint import Blueprint
 from assessment.models.parameters import Block, prior_rows, scalar_block, vector_block
+from assessment.models.production.balance import balance_arrays, follows_balance
 from assessment.models.production.priors import BY_INDEX
 from assessment.models.production.scaled import Scaled
 from assessment.models.tags.evidence import TagForm
@@ -32,6 +33,7 @@ class Structure:
     has_zeros: bool
     has_timing: bool
     has_lead_in: bool
+    follows_balance: bool
     depletion_prior: str | None
     tags: TagForm | None
 
@@ -85,9 +87,12 @@ def blueprint(scaled: Scaled) -> Blueprint:
         has_zeros=bool(is_zero.any()),
         has_timing=bool(stock.observed_timing.any()),
         has_lead_in=guided.start > 0,
+        follows_balance=follows_balance(scaled),
         depletion_prior=depletion[0].family if depletion else None,
         tags=scaled.tags.evidence.form if scaled.tags else None,
     )
+    if structure.follows_balance:
+        data |= balance_arrays(scaled)
     integrated: tuple[str, ...] = ("state",) if integrates_states(scaled) else ()
     if scaled.tags:
         data |= scaled.tags.arrays(stock.catch_unit)
