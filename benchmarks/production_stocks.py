@@ -22,8 +22,8 @@ PUBLISHED_MSY = {
 }
 
 
-def rounded(value):
-    return f"{float(f'{value:.3g}'):,.10g}"
+def rounded(value, digits=3):
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
 
 
 def first_run(spec, seed):
@@ -55,7 +55,7 @@ def main(*names: str) -> None:
         cells = [
             name,
             f"{median} ({low} to {high})",
-            rounded(PUBLISHED_MSY[name]) if name in PUBLISHED_MSY else "",
+            rounded(PUBLISHED_MSY[name], 4) if name in PUBLISHED_MSY else "",
             f"{draws['depletion'].median():.2f}",
             f"{draws['quota'].median() / fits[0].model.data.landings.max():.2f}",
             ", ".join([*warned, *sorted(unmet)]),

@@ -120,6 +120,7 @@ def test_the_gradient_matches_finite_differences(target):
         np.testing.assert_allclose(density(point)[1], expected, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.long
 def test_the_samplers_own_coordinates_keep_the_posterior():
     """With default priors, it follows the balance of production and catch. The mode does not."""
     model = assessment.production_model(LANDINGS, INDICES, priors={"initial_depletion": 0.4})

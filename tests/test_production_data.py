@@ -146,6 +146,7 @@ def test_every_study_runs_on_irregular_data(name, irregular_fit, opened):
     )
 
 
+@pytest.mark.long
 def test_a_time_of_year_is_the_same_from_the_table_and_from_the_spec():
     timed = case("survey-timing")
     assert "at 0.75 of the way through the year" in " ".join(timed.describe())
@@ -194,6 +195,7 @@ def test_a_blank_catch_is_refused_until_it_is_said_to_be_zero_or_unknown():
     assert value(fit, "catch", 2004, "q025") == pytest.approx(fit.model.data.landings[9])
 
 
+@pytest.mark.long
 def test_a_precise_index_recovers_an_unknown_catch_far_from_its_prior():
     years = pd.RangeIndex(1991, 2021, name="year")
     catch, biomass = np.interp(years, [1991, 2005, 2020], [300, 900, 400]), [9000]
@@ -209,6 +211,7 @@ def test_a_precise_index_recovers_an_unknown_catch_far_from_its_prior():
     assert value(assessment.fit(model, mode_only=True), "catch", 2003) == pytest.approx(2400, 0.1)
 
 
+@pytest.mark.long
 def test_one_fleets_unknown_catch_is_added_to_the_others():
     landings = LANDINGS.assign(other=100.0)
     landings.loc[1988, "other"] = np.nan
@@ -219,6 +222,7 @@ def test_one_fleets_unknown_catch_is_added_to_the_others():
 
 
 @pytest.mark.fires("catch_only")
+@pytest.mark.long
 def test_a_catch_only_fit_returns_its_prior_on_depletion_and_says_so(opened):
     at_mode = assessment.fit(case("catch-only"), mode_only=True)
     assert at_mode.converged

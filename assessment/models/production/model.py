@@ -31,6 +31,7 @@ from assessment.models.tags.evidence import Expectations
 from assessment.models.tags.joint import JOINT_LAYOUTS, joint_tags, tagged_biomass
 
 _MOST_COLLAPSED = 0.99
+_DRAWS = 1500  # with fewer, the tails of a depleted stock often need a second run
 _CAREFUL_ACCEPTANCE = 0.995
 
 
@@ -93,10 +94,11 @@ class Production(StockModel):
 
     def sampler(self) -> Sampler:
         """The posterior of a loosely known stock has a narrow neck, which needs small steps."""
-        settings = self.spec.sampler
-        if not self.scaled.is_loosely_known or "target_accept" in settings.model_fields_set:
-            return settings
-        return settings.model_copy(update={"target_accept": _CAREFUL_ACCEPTANCE})
+        defaults: dict[str, float] = {"draws": _DRAWS}
+        if self.scaled.is_loosely_known:
+            defaults["target_accept"] = _CAREFUL_ACCEPTANCE
+        given = self.spec.sampler.model_dump(exclude_unset=True)
+        return self.spec.sampler.model_copy(update=defaults | given)
 
     def assumptions(self) -> list[str]:
         return [first_year(self.scaled)]
