@@ -21,8 +21,8 @@ def fits(sablefish):
 def test_loo_is_close_to_plain_importance_sampling(fits):
     table = assessment.compare(fits).tables["loo"].set_index("fit")
     for name, fit in fits.items():
-        pointwise = fit.tree["log_likelihood"]["log_index"].to_numpy().reshape(4000, -1)
-        plain = -(special.logsumexp(-pointwise, axis=0) - np.log(4000)).sum()
+        pointwise = fit.tree["log_likelihood"]["log_index"].to_numpy().reshape(6000, -1)
+        plain = -(special.logsumexp(-pointwise, axis=0) - np.log(6000)).sum()
         assert table.loc[name, "elpd"] == pytest.approx(plain, abs=1)
     assert table["stacking_weight"].sum() == pytest.approx(1)
 

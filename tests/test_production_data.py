@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from stocks import case, simulated_stock
+from stocks import case, example, simulated_stock
 
 import assessment
 from assessment import InputError
@@ -39,6 +39,21 @@ def test_only_small_first_landings_mean_an_unfished_start(share, unfished):
     assert f"its landings are {share:.1%} of the largest" in text
     assert ("taken to be unfished in 1981" in text) == unfished
     assert ("may have been fished before 1981" in text) != unfished
+
+
+def test_a_loosely_known_stock_gets_small_steps_unless_the_spec_says_otherwise():
+    assert example("sablefish").spec.sampler.target_accept == 0.9
+    assert case("survey-timing").spec.sampler.target_accept == 0.995
+    given = case("survey-timing", {"sampler": {"target_accept": 0.9, "draws": 1000}}).spec.sampler
+    assert (given.target_accept, given.draws) == (0.9, 1000)
+
+
+@pytest.mark.long
+def test_a_late_index_converges():
+    fit = assessment.fit(case("late-index-divergences"))
+    assert fit.converged
+    assert fit.runs[0].divergences <= 10  # of 6,000, where r is far in its prior's tail
+    assert set(fit.runs[0].unmet) <= {"divergences"}
 
 
 def irregular():

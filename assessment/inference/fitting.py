@@ -79,7 +79,7 @@ def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: 
     if mode_only:
         rows += model.checks(at_mode)
     else:
-        density, settings = sampled_density(model, blueprint, mode), model.sampler()
+        density, settings = sampled_density(model, blueprint, mode), model.spec.sampler
         if not density.size:
             cause = "every parameter is fixed, so there is nothing to sample"
             raise refusal(model.draft.place("priors"), cause, "Give one a prior, or use --mode")

@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
@@ -14,7 +14,7 @@ from assessment.arrays import Floats
 from assessment.inputs.distributions import Distribution
 from assessment.inputs.priors import prior_text
 from assessment.inputs.records import AnyTable, Layout
-from assessment.inputs.spec import Sampler, Spec
+from assessment.inputs.spec import Spec
 from assessment.inputs.spec_files import Draft
 from assessment.models.blueprint import Blueprint
 from assessment.models.parameters import Parameter
@@ -145,19 +145,6 @@ class Model(ABC):
         self, truth: xr.Dataset, rng: np.random.Generator
     ) -> dict[str, pd.DataFrame]:
         """New observations of one draw's quantities, in the layout that a spec reads."""
-
-    def sampler(self) -> Sampler:
-        """The spec's settings, with any default that depends on the model's priors."""
-        return self.spec.sampler
-
-    def around_mode(
-        self, plain: Blueprint, mode: Mapping[str, Floats], precision: Callable[[str], Floats]
-    ) -> Blueprint:
-        """The blueprint to sample: the same posterior and mode, in coordinates that may suit more.
-
-        `precision` gives that of a free variable at the mode, with all others held there.
-        """
-        return plain
 
     @abstractmethod
     def checks(self, quantities: xr.Dataset) -> list[Check]:

@@ -79,7 +79,7 @@ class Production(StockModel):
             )
         _refuse_collapsing_priors(scaled, draft)
         return cls(
-            spec,
+            spec.model_copy(update={"sampler": _sampler(spec.sampler, scaled)}),
             MappingProxyType(dict(tables)),
             all_parameters(found, tags),
             draft,
@@ -91,14 +91,6 @@ class Production(StockModel):
     def describe(self) -> list[str]:
         own = describe(self.scaled)
         return [own[0], *self.describe_series(), *own[1:], self.describe_rule()]
-
-    def sampler(self) -> Sampler:
-        """The posterior of a loosely known stock has a narrow neck, which needs small steps."""
-        defaults: dict[str, float] = {"draws": _DRAWS}
-        if self.scaled.is_loosely_known:
-            defaults["target_accept"] = _CAREFUL_ACCEPTANCE
-        given = self.spec.sampler.model_dump(exclude_unset=True)
-        return self.spec.sampler.model_copy(update=defaults | given)
 
     def assumptions(self) -> list[str]:
         return [first_year(self.scaled)]
@@ -198,6 +190,14 @@ class Production(StockModel):
         b_msy, u_msy, rule = flat(posterior["b_msy"]), flat(posterior["u_msy"]), self.spec.rule
         rate = rule_harvest_rate(stock.biomass / b_msy, u_msy, rule.lower, rule.upper)
         return log_index, rate * stock.biomass
+
+
+def _sampler(given: Sampler, scaled: Scaled) -> Sampler:
+    """The posterior of a loosely known stock has a narrow neck, which needs small steps."""
+    defaults: dict[str, float] = {"draws": _DRAWS}
+    if scaled.is_loosely_known:
+        defaults["target_accept"] = _CAREFUL_ACCEPTANCE
+    return given.model_copy(update=defaults | given.model_dump(exclude_unset=True))
 
 
 def _refuse_collapsing_priors(scaled: Scaled, draft: Draft) -> None:
