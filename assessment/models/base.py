@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
@@ -145,6 +145,15 @@ class Model(ABC):
         self, truth: xr.Dataset, rng: np.random.Generator
     ) -> dict[str, pd.DataFrame]:
         """New observations of one draw's quantities, in the layout that a spec reads."""
+
+    def around_mode(
+        self, plain: Blueprint, mode: Mapping[str, Floats], precision: Callable[[str], Floats]
+    ) -> Blueprint:
+        """The blueprint to sample: the same posterior and mode, in coordinates that may suit more.
+
+        `precision` gives that of a free variable at the mode, with all others held there.
+        """
+        return plain
 
     @abstractmethod
     def checks(self, quantities: xr.Dataset) -> list[Check]:
