@@ -38,7 +38,7 @@ def follows_balance(scaled: Scaled) -> bool:
 
 
 def _surveyed_depletion(scaled: Scaled) -> float:
-    """A rough mean over the surveyed years: of prior stocks, weighted by their fit to the indices."""
+    """A rough mean over the surveyed years, of prior stocks weighted by their fit."""
     stocks = scaled.prior_stocks
     misfit = np.where(stocks.collapsed, np.inf, 0)
     for series in scaled.data.scaled_log_indices.T:
