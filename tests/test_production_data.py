@@ -49,11 +49,9 @@ def test_a_loosely_known_stock_gets_small_steps_unless_the_spec_says_otherwise()
 
 
 @pytest.mark.long
-def test_a_late_index_converges():
-    fit = assessment.fit(case("late-index-divergences"))
-    assert fit.converged
-    assert fit.runs[0].divergences <= 10  # of 6,000, where r is far in its prior's tail
-    assert set(fit.runs[0].unmet) <= {"divergences"}
+def test_a_late_index_converges_in_the_first_run():
+    (run,) = assessment.fit(case("late-index-divergences")).runs
+    assert (run.divergences, run.unmet) == (0, ())
 
 
 def irregular():
@@ -277,6 +275,36 @@ def test_a_zero_needs_a_detection_limit_that_suits_the_index(cpue, options, mess
 def test_keys_for_data_that_are_not_there_are_refused(settings, key):
     with pytest.raises(InputError, match=f"{key}.*unused"):
         assessment.production_model(LANDINGS, **settings)
+
+
+def test_a_closed_fleet_is_not_reopened_by_a_blank():
+    landings = LANDINGS.assign(closed=[500.0] * 5 + [0] * 8 + [np.nan])
+    with pytest.raises(InputError, match=r"1994.*nearest known ones are 0.*unknown_catch.1994"):
+        assessment.production_model(landings, INDICES, **ESTIMATE)
+    with pytest.raises(InputError, match="unknown catch are 1994"):
+        priors = {"unknown_catch": {"1993": 50}}
+        assessment.production_model(landings, INDICES, priors=priors, **ESTIMATE)
+    landings.loc[[1986, 1994], "closed"] = np.nan, 0
+    model = assessment.production_model(landings, INDICES, **ESTIMATE)
+    assert model.parameters[-1].prior.quantile(0.5) == pytest.approx(250)
+
+
+def test_a_catch_only_fit_takes_a_year_or_a_prior_alone_but_no_percentage():
+    def depletion(**settings):
+        model = assessment.production_model(LANDINGS, **settings)
+        (own,) = (own for own in model.parameters if own.name == "depletion")
+        return own.year, own.is_default
+
+    prior = {"dist": "normal", "mean": 0.4, "sd": 0.1}
+    assert depletion(priors={"depletion": prior}) == (1994, False)
+    assert depletion(options={"depletion_year": 1990}) == (1990, True)
+    with pytest.raises(InputError, match=r"priors.depletion.*share of B0"):
+        depletion(priors={"depletion": prior | {"mean": 40, "sd": 10}})
+
+
+def test_a_month_as_the_time_of_year_is_refused_by_its_key():
+    with pytest.raises(InputError, match=r"options.index_timing\b[^.].*9 is not allowed"):
+        assessment.production_model(LANDINGS, INDICES, options={"index_timing": 9})
 
 
 def test_the_year_of_the_advice_has_process_error_unless_it_is_turned_off():

@@ -36,7 +36,7 @@ def quota_by_survey(
                 quota_at = partial(_reweighted, *outlook, sd)
             for relative in RELATIVE_VALUES:
                 value = relative * survey.last_value
-                found = quota_at(value)
+                found = quota_at(value) if value >= model.detection_limit(survey.index) else np.nan
                 catch = np.nan if survey.assumed_catch is None else survey.assumed_catch
                 rows.append(
                     (survey.index, survey.year, relative, value, catch, survey.year + 1, found)

@@ -234,10 +234,15 @@ def validated[T: Section](kind: type[T], tree: Mapping[str, Any], draft: Draft, 
         raise _explained(problem, kind, draft, above) from None
 
 
+# pydantic names each branch of a union in the place of an error.
+_UNION_BRANCHES = ("constrained-", "dict[")
+
+
 def _explained(
     problem: Mapping[str, Any], kind: type[Section], draft: Draft, above: Key
 ) -> InputError:
     key = tuple(part for part in problem["loc"] if isinstance(part, str))
+    key = tuple(part for part in key if not part.startswith(_UNION_BRANCHES))
     place = draft.place(*above, *key)
     match problem["type"]:
         case "extra_forbidden":

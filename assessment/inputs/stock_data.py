@@ -176,7 +176,11 @@ def _kept_indices(table: YearlyTable, drop: Sequence[str], drop_place: str) -> Y
             raise refusal(drop_place, cause, suggestion(name, table.columns))
     kept = [name for name in table.columns if name not in drop]
     if table.columns and not kept:
-        raise refusal(drop_place, "every index is dropped", "Keep at least one")
+        raise refusal(
+            drop_place,
+            "every index is dropped",
+            "Keep at least one; for a catch-only production fit, remove data.indices instead",
+        )
     return table.select(kept)
 
 

@@ -97,6 +97,10 @@ class StockModel(Model):
     def index_sd_floor(self) -> float:
         return self.spec.options.index_sd_floor or 0
 
+    def detection_limit(self, index: str) -> float:
+        """The least value that this index can show."""
+        return 0
+
     def assumptions(self) -> list[str]:
         """Those of `describe` that a reader of the advice should see beside it."""
         return []

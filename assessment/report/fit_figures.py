@@ -88,7 +88,7 @@ def index_fits(fit: Fit) -> Figure | None:
         style.title(errors, f"{name}: residuals")
         for panel in (fitted, errors):
             style.year_axis(panel, years[0] - 1, years[-1] + 1)
-    style.legend(figure)
+    style.legend(figure, 7 if data.is_undetected is None else 4)
     return figure
 
 

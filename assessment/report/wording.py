@@ -19,6 +19,7 @@ NAMES = {
 }
 LEADING_PARAMETERS = ("msy", "u_msy", "b0", "r", "steepness", "natural_mortality")
 _AGREEMENT = "mode_vs_posterior"
+_OF_PLAUSIBILITY = ("catch_only", "biomass_above_b0", "quota_above_history")
 # These bear on how precisely the results are known, and every other check on the quota itself.
 _OF_PRECISION = ("r_hat", "ess_bulk", "ess_tail", "bfmi")
 
@@ -65,7 +66,8 @@ def problems(fit: Fit, status: str) -> list[Check]:
 
 def quota_warnings(fit: Fit) -> list[Check]:
     """The warnings that stand beside a stock's quota."""
-    return [row for row in problems(fit, "warn") if row.check not in _OF_PRECISION]
+    rows = [row for row in problems(fit, "warn") if row.check not in _OF_PRECISION]
+    return sorted(rows, key=lambda row: row.check not in _OF_PLAUSIBILITY)
 
 
 def convergence(fit: Fit) -> str:

@@ -92,6 +92,9 @@ class Production(StockModel):
         own = describe(self.scaled)
         return [own[0], *self.describe_series(), *own[1:], self.describe_rule()]
 
+    def detection_limit(self, index: str) -> float:
+        return detection_limits(self.spec, self.tables, self.draft).get(index, 0)
+
     def assumptions(self) -> list[str]:
         return [first_year(self.scaled)]
 
@@ -140,11 +143,14 @@ class Production(StockModel):
         )
         rows = [Check.warning_if(count, "biomass_floor", "biomass", count, 0, advice)]
         if not self.data.index_names and self.tags is None:
+            year, (prior,) = self.scaled.depletion_year, self.scaled.priors["depletion"]
+            fitted = float(np.median(quantities["depletion"].sel(year=year)))
             advice = (
-                "This is a catch-only fit. With no index it rests on priors alone: the stock's "
-                f"status is what the prior on depletion in {self.scaled.depletion_year} says, and "
-                "the landings only set its scale. Give priors.depletion from what is known of "
-                "this stock and try others with assess sensitivity, or add data.indices."
+                "This is a catch-only fit. With no index it rests on priors alone. The prior on "
+                f"depletion in {year} has a median of {float(prior.quantile(0.5)):.2f}; with the "
+                f"landings and the other priors, the fit has {fitted:.2f}. A wide prior on the "
+                "stock's size raises it. Give priors.depletion and the priors on size and "
+                "productivity from what is known of this stock, or add data.indices."
             )
             rows.append(Check("catch_only", "indices", 0, 1, "warn", advice))
         return [*rows, *super().checks(quantities)]

@@ -17,6 +17,7 @@ from assessment.models.production.spec import ProductionSpec
 from assessment.models.stock import refuse_exact_indices
 
 BY_INDEX = ("index_sd", "index_variance", "catchability")
+_MOST_DEPLETION = 2
 _NEW_FISHERY = 0.1  # first landings under this share of the largest
 _CATCH_DRIFT = 0.4  # the sd of a log catch, given those a year away
 _RANGES = {
@@ -40,15 +41,13 @@ def parameters(
 ) -> tuple[Parameter, ...]:
     """`landings` is by fleet, and blank where a catch is unknown."""
     _refuse_unused_keys(spec, draft)
-    _check_depletion(spec, data, draft)
+    is_catch_only = not data.index_names and not has_tags
+    depletion_year = _depletion_year(spec, data, draft, is_catch_only=is_catch_only)
     given = spec.priors.model_dump(exclude_none=True)
     if spec.options.observation_share is not None:
         given["observation_share"] = spec.options.observation_share
     defaults = _defaults(data)
     found = []
-    depletion_year = spec.options.depletion_year
-    if depletion_year is None and not data.index_names and not has_tags:
-        depletion_year = int(data.years[-1])
     for name in _names(spec, given, draft, has_depletion=depletion_year is not None):
         key = ("options" if name == "observation_share" else "priors", name)
         entries: Iterable[tuple[str | None, Any, tuple[str, ...]]] = [(None, given.get(name), key)]
@@ -61,6 +60,8 @@ def parameters(
             parameter(name, group, written, defaults.get(name), natural, draft, at, year)
             for group, written, at in entries
         ]
+    if not draft.defaults.saved:  # a saved fit opens as it was
+        _refuse_percentages(found, draft)
     refuse_exact_indices(found, spec.options.index_sd_floor, data, draft)
     return (*found, *_unknown_catches(spec, landings, draft))
 
@@ -78,18 +79,31 @@ def _unknown_catches(
     if spec.priors.unknown_catch is not None and spec.options.missing_landings != "estimate":
         cause = 'this key is unused without options.missing_landings = "estimate"'
         raise refusal(draft.place(*key), cause, "Set that option, or remove the key")
-    for year, written, at in by_group(spec.priors.unknown_catch, key, years, years, draft):
+    given = spec.priors.unknown_catch
+    for year in given if isinstance(given, Mapping) and "dist" not in given else ():
+        if year not in years:
+            cause = f"the years with an unknown catch are {', '.join(years) or 'none'}"
+            raise refusal(draft.place(*key, year), cause, "Name one of those, or remove the key")
+    for year, written, at in by_group(given, key, years, years, draft):
         default = _like_nearby_catches(landings, int(year))
+        if written is None and default is None:
+            raise refusal(
+                f"{landings.source}, year {year}",
+                "the catch is unknown, and the nearest known ones are 0: it has no default prior",
+                f"Write 0 if nothing was landed, or give priors.unknown_catch.{year} a prior",
+            )
         yield parameter("unknown_catch", None, written, default, POSITIVE, draft, at, int(year))
 
 
-def _like_nearby_catches(landings: YearlyTable, year: int) -> WrittenPrior:
+def _like_nearby_catches(landings: YearlyTable, year: int) -> WrittenPrior | None:
     """Around a line between each blank fleet's nearest catches, and wider the further they are."""
     median, distance = 0.0, 0
     for series in landings.values[:, np.isnan(landings.values[landings.years == year][0])].T:
-        fished = landings.years[series > 0]
-        median += float(np.interp(year, fished, series[series > 0]))
-        distance = max(distance, int(np.abs(fished - year).min()))
+        known = landings.years[~np.isnan(series)]
+        median += float(np.interp(year, known, series[~np.isnan(series)]))
+        distance = max(distance, int(np.abs(known - year).min()))
+    if not median:
+        return None
     return lognormal(median, round(min(1, _CATCH_DRIFT * math.sqrt(distance)), 2))
 
 
@@ -158,14 +172,28 @@ def _refuse_unused_keys(spec: ProductionSpec, draft: Draft) -> None:
             )
 
 
-def _check_depletion(spec: ProductionSpec, data: StockData, draft: Draft) -> None:
+def _refuse_percentages(found: Iterable[Parameter], draft: Draft) -> None:
+    for own in found:
+        if own.name == "depletion" and (median := float(own.prior.quantile(0.5))) > _MOST_DEPLETION:
+            cause = f"its median is {median:.3g} times B0"
+            fix = "Give it as a share of B0, such as 0.4 for 40%"
+            raise refusal(draft.place("priors", "depletion"), cause, fix)
+
+
+def _depletion_year(
+    spec: ProductionSpec, data: StockData, draft: Draft, *, is_catch_only: bool
+) -> int | None:
+    """The year of the prior on depletion. A catch-only fit has defaults for both."""
     year, prior = spec.options.depletion_year, spec.priors.depletion
     year_place, prior_place = (
         draft.place("options", "depletion_year"),
         draft.place("priors", "depletion"),
     )
+    if is_catch_only:
+        year = int(data.years[-1]) if year is None else year
+        prior = _defaults(data)["depletion"] if prior is None else prior
     if year is None and prior is None:
-        return
+        return None
     if year is None:
         raise refusal(prior_place, "the prior has no year", "Add options.depletion_year")
     if prior is None:
@@ -179,3 +207,4 @@ def _check_depletion(spec: ProductionSpec, data: StockData, draft: Draft) -> Non
             f"{year} is outside {data.years[1]} to {data.years[-1]}",
             "Name one of those years; for the first year, use priors.initial_depletion",
         )
+    return year

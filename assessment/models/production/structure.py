@@ -19,6 +19,7 @@ _DIMS = dict.fromkeys(BY_INDEX, "index") | {"unknown_catch": "unknown_year"}
 # Spreads of the random walk that gives the rough path. They affect speed, never the posterior.
 _ROUGH_STEP_SD = 0.1
 _ROUGH_INDEX_SD = 0.25
+_STEADYING_PRECISION, _STEADY_LOG_DEPLETION = 4.0, -0.3
 _FAR_ABOVE_B0 = 1.5
 _LONGEST_LEAD_IN = 8
 
@@ -76,6 +77,12 @@ def blueprint(scaled: Scaled) -> Blueprint:
     data |= _rough_path_arrays(
         on_path[guided], data["prior_precision"][guided], data["prior_pull"][guided]
     )
+    if scaled.is_loosely_known and not scaled.tags:
+        # With no data, a path can tip between collapse and recovery at the least change of the
+        # parameters. A weak pull keeps the guide from tipping with it.
+        is_unseen = np.isnan(on_path).all(axis=1) & (data["prior_precision"] == 0)
+        data["prior_precision"][is_unseen] = _STEADYING_PRECISION
+        data["prior_pull"][is_unseen] = _STEADYING_PRECISION * _STEADY_LOG_DEPLETION
     blocks = _blocks(scaled, starts, data, coords)
     depletion = scaled.priors.get("depletion")
     structure = Structure(
