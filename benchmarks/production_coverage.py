@@ -1,6 +1,7 @@
 """How often the production model's default 95% intervals hold the truth of simulated stocks.
 
-The simulator uses none of the package's code, and its stocks are not drawn from the priors.
+The simulator uses none of the package's code, and its stocks are not drawn from the priors. Under
+`quota` the catches are planned ahead. Under `effort` they rise and fall with the true biomass.
 """
 
 import sys
@@ -11,7 +12,7 @@ from measuring import verdict
 
 import assessment
 
-YEARS = 36
+YEARS, B0 = 36, 10_000
 # The first year's depletion, and the years at the end that have an index.
 KINDS = {
     "unfished start": ((1, 1), YEARS),
@@ -19,48 +20,53 @@ KINDS = {
     "unfished start, late index": ((1, 1), 18),
     "depleted start, short index": ((0.25, 0.8), 10),
 }
-SAMPLER = {"chains": 2, "draws": 600, "tune": 300, "extensions": 0}
+SAMPLER = {"chains": 2, "draws": 500, "tune": 250, "target_accept": 0.95, "extensions": 0}
 
 
-def simulated_stock(rng, depletion, surveyed):
-    """Tables, and next year's true biomass and B/B_MSY, of a Schaefer stock."""
-    b0, r = 10_000, rng.uniform(0.1, 0.5)
-    process_sd, index_sd = rng.uniform(0.03, 0.17), rng.uniform(0.1, 0.3)
+def simulated_stock(rng, depletion, fishery):
+    """Catches and biomass of a Schaefer stock, drawn again until it can supply them."""
+    r, process_sd = rng.uniform(0.1, 0.5), rng.uniform(0.03, 0.17)
     start = rng.uniform(*depletion)
     # In units of U_MSY: what holds the stock where it starts, a peak, and a recovery or none.
     pressure = [max(2 * (1 - start), 0.02), rng.uniform(0.8, 2), rng.uniform(0.3, 1.3)]
     rates = r / 2 * np.interp(np.arange(YEARS), [0, rng.uniform(12, 26), YEARS], pressure)
-    rates *= rng.lognormal(0, 0.15, YEARS)
-    biomass = [start * b0]
-    for rate in rates:
+    planned, biomass, catch = start * B0, [start * B0], []
+    for rate in rates * rng.lognormal(0, 0.15, YEARS):
         now = biomass[-1]
-        biomass.append((now + r * now * (1 - now / b0) - rate * now) * rng.lognormal(0, process_sd))
-    years = pd.RangeIndex(1985, 1985 + YEARS, name="year")
-    landings = pd.DataFrame({"fleet": rates * biomass[:-1]}, years)
-    index = pd.DataFrame({"survey": biomass[:-1] * rng.lognormal(-5, index_sd, YEARS)}, years)
-    return (
-        landings,
-        index[-surveyed:],
-        {"biomass": biomass[-1], "b_over_b_msy": 2 * biomass[-1] / b0},
+        catch.append(rate * (planned if fishery == "quota" else now))
+        planned *= 1 + r * (1 - planned / B0) - rate
+        biomass.append((now + r * now * (1 - now / B0) - catch[-1]) * rng.lognormal(0, process_sd))
+        if biomass[-1] < 0.02 * B0:
+            return simulated_stock(rng, depletion, fishery)
+    return np.array(catch), np.array(biomass)
+
+
+def ranks(seed, depletion, surveyed, fishery):
+    """The share of the posterior below the truth, for next year's biomass and B/B_MSY."""
+    rng, years = np.random.default_rng(seed), pd.RangeIndex(1985, 1985 + YEARS, name="year")
+    catch, biomass = simulated_stock(rng, depletion, fishery)
+    index = biomass[:-1] * rng.lognormal(-5, rng.uniform(0.1, 0.3), YEARS)
+    model = assessment.production_model(
+        pd.DataFrame({"fleet": catch}, years),
+        pd.DataFrame({"survey": index}, years).tail(surveyed),
+        sampler=SAMPLER,
     )
+    next_year = assessment.fit(model).posterior.isel(year=-1)
+    truth = {"biomass": biomass[-1], "b_over_b_msy": 2 * biomass[-1] / B0}
+    return {name: float((next_year[name] < true).mean()) for name, true in truth.items()}
 
 
-def main(replicates: int = 200) -> None:
-    rows = []
-    for replicate in range(replicates):
-        kind = list(KINDS)[replicate % len(KINDS)]
-        landings, index, truth = simulated_stock(np.random.default_rng(replicate), *KINDS[kind])
-        fit = assessment.fit(assessment.production_model(landings, index, sampler=SAMPLER))
-        next_year = fit.posterior.isel(year=-1)
-        ranks = {name: float((next_year[name] < true).mean()) for name, true in truth.items()}
-        rows.append({"kind": kind} | {name: 0.025 < rank < 0.975 for name, rank in ranks.items()})
-    covered = pd.DataFrame(rows).set_index("kind")
-    print((100 * covered.groupby("kind", sort=False).mean()).round(0))
-    for name, share in (100 * covered.mean()).items():
-        verdict(
-            f"Coverage of {name} in {replicates} stocks, %", share, "92 to 98", 92 <= share <= 98
-        )
+def main(replicates: str = "200", *fisheries: str) -> None:
+    kinds = [list(KINDS)[seed % len(KINDS)] for seed in range(int(replicates))]
+    for fishery in fisheries or ("quota", "effort"):
+        rows = [ranks(seed, *KINDS[kind], fishery) for seed, kind in enumerate(kinds)]
+        found = pd.DataFrame(rows, kinds)
+        covered = 100 * ((found > 0.025) & (found < 0.975))
+        print(f"\nCatches by {fishery}", covered.groupby(level=0, sort=False).mean(), sep="\n")
+        print("Truth below the interval, %", 100 * (found <= 0.025).mean(), sep="\n")
+        for name, share in covered.mean().items():
+            verdict(f"Coverage of {name}, %", share, "92 to 98", 92 <= share <= 98)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

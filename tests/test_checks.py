@@ -86,7 +86,9 @@ def test_a_stock_that_cannot_supply_the_landings_is_counted():
     landings.loc[2010, "trap"] = 60_000
     fit = assessment.fit(assessment.production_model(landings, indices, **SABLEFISH_SETTINGS))
     row = fit.checks.set_index("check").loc["biomass_floor"]
-    at_floor = (fit.posterior["depletion"].sel(year=2011) < 0.001 * (1 + np.log(2))).sum()
+    last = fit.posterior.sel(year=2010)
+    grown = last["biomass"] * (1 + last["r"] * (1 - last["depletion"]))
+    at_floor = (grown - landings.loc[2010].sum() < 0.001 * last["b0"]).sum()
     assert (row["status"], row["value"]) == ("warn", at_floor)
     assert "2010" in row["advice"]
 

@@ -11,6 +11,7 @@ from tagging import expected_counts, row_of, samples_model, table
 import assessment
 from assessment.inference.estimates import classical_table
 from assessment.inputs.priors import Range
+from assessment.inputs.spec_files import Draft
 from assessment.models import unknowns
 from assessment.models.parameters import parameter
 from assessment.models.tags import counts
@@ -42,7 +43,10 @@ def checks_at_truth(model):
     ids=lambda written: written["dist"],
 )
 def test_a_prior_as_data_has_its_own_density(written):
-    own, vector = parameter("x", None, written, None, Range(), "here"), unknowns.Unknowns()
+    own, vector = (
+        parameter("x", None, written, None, Range(), Draft("here"), ["x"]),
+        unknowns.Unknowns(),
+    )
     vector.add(own)
     rows = dict(zip(unknowns.ROWS, vector.arrays()["unknown_rows"], strict=True))
     values = np.linspace(0.1, 1.9, 7)

@@ -19,7 +19,7 @@ from assessment.models.stock import StockModel
 
 _RATIOS = ["quota", "msy", "depletion", "b_over_b_msy", "u_over_u_msy"]
 _SIZES = ["u_msy", "b_msy", "b0", "biomass", "harvest_rate"]
-_MOST_DRAWS = 4000
+_MOST_DRAWS = 6000
 
 
 def obstacle(fits: Mapping[str, Fit]) -> str | None:
