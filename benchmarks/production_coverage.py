@@ -1,7 +1,9 @@
-"""How often the production model's default 95% intervals hold the truth of simulated stocks.
+"""How often the production model's 95% intervals hold the truth of simulated stocks.
 
 The simulator uses none of the package's code, and its stocks are not drawn from the priors. Under
 `quota` the catches are planned ahead. Under `effort` they rise and fall with the true biomass.
+Both take the default priors. `informed` is `quota` with priors like an assessor's: r from the range
+of the simulated species, and B0 from a guess that is out by as much as its prior says.
 """
 
 import sys
@@ -33,7 +35,7 @@ def simulated_stock(rng, depletion, fishery):
     planned, biomass, catch = start * B0, [start * B0], []
     for rate in rates * rng.lognormal(0, 0.15, YEARS):
         now = biomass[-1]
-        catch.append(rate * (planned if fishery == "quota" else now))
+        catch.append(rate * (now if fishery == "effort" else planned))
         planned *= 1 + r * (1 - planned / B0) - rate
         biomass.append((now + r * now * (1 - now / B0) - catch[-1]) * rng.lognormal(0, process_sd))
         if biomass[-1] < 0.02 * B0:
@@ -46,11 +48,19 @@ def ranks(seed, depletion, surveyed, fishery):
     rng, years = np.random.default_rng(seed), pd.RangeIndex(1985, 1985 + YEARS, name="year")
     catch, biomass = simulated_stock(rng, depletion, fishery)
     index = biomass[:-1] * rng.lognormal(-5, rng.uniform(0.1, 0.3), YEARS)
-    model = assessment.production_model(
-        pd.DataFrame({"fleet": catch}, years),
-        pd.DataFrame({"survey": index}, years).tail(surveyed),
-        sampler=SAMPLER,
-    )
+    informed = {
+        "b0": {"dist": "lognormal", "median": B0 * rng.lognormal(0, 0.5), "sd_log": 0.5},
+        "r": {"dist": "lognormal", "median": 0.28, "sd_log": 0.45},
+    }
+    try:
+        model = assessment.production_model(
+            pd.DataFrame({"fleet": catch}, years),
+            pd.DataFrame({"survey": index}, years).tail(surveyed),
+            priors=informed if fishery == "informed" else None,
+            sampler=SAMPLER,
+        )
+    except assessment.InputError:  # a guess too small to supply the catches
+        return {}
     next_year = assessment.fit(model).posterior.isel(year=-1)
     truth = {"biomass": biomass[-1], "b_over_b_msy": 2 * biomass[-1] / B0}
     return {name: float((next_year[name] < true).mean()) for name, true in truth.items()}
@@ -58,11 +68,12 @@ def ranks(seed, depletion, surveyed, fishery):
 
 def main(replicates: str = "200", *fisheries: str) -> None:
     kinds = [list(KINDS)[seed % len(KINDS)] for seed in range(int(replicates))]
-    for fishery in fisheries or ("quota", "effort"):
+    for fishery in fisheries or ("informed", "quota", "effort"):
         rows = [ranks(seed, *KINDS[kind], fishery) for seed, kind in enumerate(kinds)]
-        found = pd.DataFrame(rows, kinds)
+        found = pd.DataFrame(rows, kinds).dropna()
+        print(f"\n{fishery}: {len(kinds) - len(found)} of {len(kinds)} specs were refused")
         covered = 100 * ((found > 0.025) & (found < 0.975))
-        print(f"\nCatches by {fishery}", covered.groupby(level=0, sort=False).mean(), sep="\n")
+        print(covered.groupby(level=0, sort=False).mean(), sep="\n")
         print("Truth below the interval, %", 100 * (found <= 0.025).mean(), sep="\n")
         for name, share in covered.mean().items():
             verdict(f"Coverage of {name}, %", share, "92 to 98", 92 <= share <= 98)

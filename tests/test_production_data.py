@@ -143,15 +143,26 @@ def test_simulated_data_keep_the_times_of_the_surveys(irregular_fit, drop):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["irregular", "catch-only"])
-def test_every_study_runs_on_irregular_data(name, irregular_fit, opened):
-    fit = irregular_fit if name == "irregular" else assessment.fit(case(name))
+def test_a_catch_only_fit_has_the_studies_that_need_no_observations(opened):
+    fit = assessment.fit(case("catch-only"))
+    study = assessment.sensitivity(fit, {"prior_draws": 200})
+    assert set(study.tables["power_scaling"]["kind"]) == {"prior"}
+    peels = assessment.retrospective(fit, {"peels": 1, "estimate": "mode"})
+    assert peels.checks.query("check == 'mohn_rho'")["status"].tolist() == ["warn"]
+    assert "loo" not in assessment.compare({"first": fit, "second": fit}).tables
+    with pytest.raises(InputError, match="no observations to simulate"):
+        assessment.selftest(fit)
+    assert "depletion" in opened(fit, None, [study, peels]).locator("body").inner_text()
+
+
+@pytest.mark.long
+def test_every_study_runs_on_irregular_data(irregular_fit, opened):
+    fit, by_mode = irregular_fit, {"estimate": "mode"}
     studies = [
-        assessment.sensitivity(fit, workers=1),
-        assessment.selftest(fit, replicates=2, workers=1),
+        assessment.sensitivity(fit, {"prior_draws": 200} | by_mode),
+        assessment.selftest(fit, {"replicates": 2} | by_mode),
+        assessment.retrospective(fit, {"peels": 1} | by_mode),
     ]
-    if name == "irregular":
-        studies.append(assessment.retrospective(fit, peels=2, workers=1))
     assert not [row for study in studies for row in study.checks.query("status == 'fail'").advice]
     assert (
         "nan"

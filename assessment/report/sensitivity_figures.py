@@ -54,7 +54,8 @@ def sensitivity_figures(fit: Fit, study: Study) -> dict[str, Figure | None]:
         found["power_scaling"] = _power_scaling(tables["power_scaling"])
     if "prior_draws" in tables:
         found["implied_priors"] = _implied_priors(fit, tables["prior_draws"], units)
-        found["prior_predictive"] = _prior_predictive(tables["prior_predictive_data"])
+        if "prior_predictive_data" in tables:
+            found["prior_predictive"] = _prior_predictive(tables["prior_predictive_data"])
     if "profiles" in tables:
         found["profiles"] = _profiles(tables["profiles"], units)
     return found

@@ -21,7 +21,7 @@ def are_comparable(fits: Mapping[str, Fit]) -> bool:
         for own in fits.values()
     ):
         return False
-    if not all(own.converged for own in fits.values()):
+    if not all(own.converged and "observed_data" in own.tree.children for own in fits.values()):
         return False
     first, *others = (own.tree["observed_data"].to_dataset() for own in fits.values())
     measures = {_composition_measures(own) for own in fits.values()}

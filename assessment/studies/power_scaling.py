@@ -41,7 +41,8 @@ _COLUMNS = (
 def power_scaling(fit: Fit) -> pd.DataFrame:
     assert fit.posterior is not None
     priors = log_priors(fit.model, fit.posterior)
-    data = log_likelihoods(fit.tree["log_likelihood"].to_dataset())
+    pointwise = fit.tree.children.get("log_likelihood")  # a catch-only fit has none
+    data = {} if pointwise is None else log_likelihoods(pointwise.to_dataset())
     components = {
         (name, kind): own
         for kind, total, parts in (("prior", ALL_PRIORS, priors), ("data", ALL_DATA, data))

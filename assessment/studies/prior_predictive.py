@@ -39,6 +39,7 @@ def prior_piece(model: Model, seed: int, *, draws: int) -> Outcome:
         shown["depletion", None, model.advice_year] = implied["depletion", None, model.advice_year]
     rows = [(*label, *np.quantile(own, INTERVAL)) for label, own in implied.items()]
     summary = pd.DataFrame(rows, columns=[*KEYS, *_SUMMARY]).astype(LABEL_TYPES)
+    groups = model.observations(stocks, rng)
     return Outcome(
         CONVERGED,
         tables={
@@ -46,7 +47,7 @@ def prior_piece(model: Model, seed: int, *, draws: int) -> Outcome:
                 rejected_share=sum(rejected) / (sum(rejected) + draws)
             ),
             "prior_draws": pd.DataFrame({label[0]: own for label, own in shown.items()}),
-            "prior_predictive_data": _predicted_data(model.observations(stocks, rng)),
+            **({"prior_predictive_data": _predicted_data(groups)} if groups else {}),
         },
     )
 

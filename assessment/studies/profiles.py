@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import optimize
 
 from assessment.errors import refusal, suggestion
@@ -88,7 +89,9 @@ def profile_piece(model: Model, seed: int, *, label: str, values: Sequence[float
             missed.append(f"{value:g}")
             continue
         found = quantities_at(model, mode)
-        pointwise = model.observations(found, np.random.default_rng(seed))["log_likelihood"]
+        pointwise = model.observations(found, np.random.default_rng(seed)).get(
+            "log_likelihood", xr.Dataset()
+        )
         parts = {name: own.item() for name, own in log_likelihoods(pointwise).items()}
         parts[PRIORS] = float(np.sum(list(log_priors(model, found).values())))
         parts |= {PROCESS: mode.log_density - sum(parts.values()), TOTAL: mode.log_density}

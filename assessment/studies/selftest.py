@@ -17,6 +17,7 @@ from assessment.inference.result import Fit, draws_or_mode
 from assessment.inference.simulation import on_tables, truth_from_priors
 from assessment.inputs.spec import Selftest
 from assessment.models.base import SAMPLE_DIMS, Check, Model, parameter_draws
+from assessment.models.stock import StockModel
 from assessment.studies.prior_predictive import improper_priors
 from assessment.studies.runner import Piece, Runner, runner_for
 from assessment.studies.settings import with_settings
@@ -58,6 +59,12 @@ class SelftestPlan:
     @classmethod
     def of(cls, model: Model, seed: int) -> Self:
         settings = model.spec.selftest or Selftest()
+        if isinstance(model, StockModel) and not model.data.index_names and model.tags is None:
+            cause, fix = (
+                "a catch-only fit has no observations to simulate",
+                "Use assess sensitivity",
+            )
+            raise refusal(model.draft.place("selftest"), cause, fix)
         if settings.truth == "prior":
             if settings.estimate == "mode":
                 place = model.draft.place("selftest", "estimate")
