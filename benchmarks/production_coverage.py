@@ -1,9 +1,8 @@
-"""How often the production model's 95% intervals hold the truth of simulated stocks.
+"""How often the production model's default 95% intervals hold the truth of simulated stocks.
 
-The simulator uses none of the package's code, and its stocks are not drawn from the priors. Under
-`quota` the catches are planned ahead. Under `effort` they rise and fall with the true biomass.
-Both take the default priors. `informed` is `quota` with priors like an assessor's: r from the range
-of the simulated species, and B0 from a guess that is out by as much as its prior says.
+The simulator uses none of the package's code. Under `quota` the catches are planned ahead to suit
+the stock, and under `effort` they also rise and fall with its true biomass. Under `unrelated` they
+were planned for another stock, and this one is as the default priors expect.
 """
 
 import sys
@@ -43,37 +42,47 @@ def simulated_stock(rng, depletion, fishery):
     return np.array(catch), np.array(biomass)
 
 
+def unrelated_stock(rng, catch):
+    """B0 and biomass of a stock that can supply these catches, from the manual's priors."""
+    while True:
+        msy, u_msy, sd = rng.lognormal(np.log([catch.mean(), 0.1, 0.07]), [1, 0.7, 0.5])
+        b0, is_new = 2 * msy / u_msy, catch[0] < catch.max() / 10
+        biomass = [b0 if is_new else b0 * rng.beta(1.704, 1.136) * rng.lognormal(0, sd)]
+        for taken in catch:
+            now = biomass[-1]
+            left = now + 2 * u_msy * now * (1 - now / b0) - taken
+            if left < 0.001 * b0 or u_msy >= 1:
+                break
+            biomass.append(left * rng.lognormal(0, sd))
+        else:
+            return b0, np.array(biomass)
+
+
 def ranks(seed, depletion, surveyed, fishery):
     """The share of the posterior below the truth, for next year's biomass and B/B_MSY."""
     rng, years = np.random.default_rng(seed), pd.RangeIndex(1985, 1985 + YEARS, name="year")
     catch, biomass = simulated_stock(rng, depletion, fishery)
+    b0 = B0
+    if fishery == "unrelated":
+        b0, biomass = unrelated_stock(rng, catch)
     index = biomass[:-1] * rng.lognormal(-5, rng.uniform(0.1, 0.3), YEARS)
-    informed = {
-        "b0": {"dist": "lognormal", "median": B0 * rng.lognormal(0, 0.5), "sd_log": 0.5},
-        "r": {"dist": "lognormal", "median": 0.28, "sd_log": 0.45},
-    }
-    try:
-        model = assessment.production_model(
-            pd.DataFrame({"fleet": catch}, years),
-            pd.DataFrame({"survey": index}, years).tail(surveyed),
-            priors=informed if fishery == "informed" else None,
-            sampler=SAMPLER,
-        )
-    except assessment.InputError:  # a guess too small to supply the catches
-        return {}
+    model = assessment.production_model(
+        pd.DataFrame({"fleet": catch}, years),
+        pd.DataFrame({"survey": index}, years).tail(surveyed),
+        sampler=SAMPLER,
+    )
     next_year = assessment.fit(model).posterior.isel(year=-1)
-    truth = {"biomass": biomass[-1], "b_over_b_msy": 2 * biomass[-1] / B0}
+    truth = {"biomass": biomass[-1], "b_over_b_msy": 2 * biomass[-1] / b0}
     return {name: float((next_year[name] < true).mean()) for name, true in truth.items()}
 
 
 def main(replicates: str = "200", *fisheries: str) -> None:
     kinds = [list(KINDS)[seed % len(KINDS)] for seed in range(int(replicates))]
-    for fishery in fisheries or ("informed", "quota", "effort"):
+    for fishery in fisheries or ("unrelated", "quota", "effort"):
         rows = [ranks(seed, *KINDS[kind], fishery) for seed, kind in enumerate(kinds)]
-        found = pd.DataFrame(rows, kinds).dropna()
-        print(f"\n{fishery}: {len(kinds) - len(found)} of {len(kinds)} specs were refused")
+        found = pd.DataFrame(rows, kinds)
         covered = 100 * ((found > 0.025) & (found < 0.975))
-        print(covered.groupby(level=0, sort=False).mean(), sep="\n")
+        print(f"\nCatches: {fishery}", covered.groupby(level=0, sort=False).mean(), sep="\n")
         print("Truth below the interval, %", 100 * (found <= 0.025).mean(), sep="\n")
         for name, share in covered.mean().items():
             verdict(f"Coverage of {name}, %", share, "92 to 98", 92 <= share <= 98)

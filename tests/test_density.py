@@ -1,10 +1,12 @@
 """The compiled density against the model's equations, written out again with scipy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from stocks import simulated_stock
+from stocks import example, simulated_stock
 
 import assessment
 from assessment.inference.density import Density, Target
@@ -149,6 +151,17 @@ def test_the_samplers_own_coordinates_keep_the_posterior():
         gradient = slopes(lambda at: density(at)[0], point)
         np.testing.assert_allclose(density(point)[1], gradient, rtol=1e-5, atol=1e-5)
     np.testing.assert_allclose(gaps, gaps[0], rtol=0, atol=1e-5)
+
+
+def test_code_compiled_for_a_whole_number_serves_a_fraction():
+    for depletion in (1, 0.9):
+        model = example("sablefish", {"priors.initial_depletion": depletion})
+        density = Density(model.blueprint(), Target.POSTERIOR)
+        first = density.values(np.zeros((1, density.size)))["log_depletion"][0, 0]
+        assert np.exp(first) == pytest.approx(depletion)
+    halves = model.blueprint().data | {"observed_year": model.data.observed[0] + 0.5}
+    with pytest.raises(TypeError, match="observed_year"):
+        Density(replace(model.blueprint(), data=halves), Target.POSTERIOR)
 
 
 def test_a_bounded_depletion_prior_is_never_left():

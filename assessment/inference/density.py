@@ -68,6 +68,11 @@ class Density:
             np.array(known[name], dtype=dtype, order="C")
             for name, dtype in self._code.inputs.items()
         ]
+        for name, array in zip(self._code.inputs, self._arrays, strict=True):
+            if array.dtype.kind != "f" and not np.array_equal(array, known[name]):
+                raise TypeError(
+                    f"The code was compiled for whole numbers in {name}. This is a bug."
+                )
         table = [0]
         for name, dims in self._code.free.items():
             table += [8 * self.slices[name].start, *self._shape(dims)]

@@ -110,7 +110,7 @@ def prior_form(prior: Distribution) -> PriorForm:
 def prior_rows(prior: Distribution, start: float) -> np.ndarray:
     """A prior's numbers, as `PRIOR_ROWS`. The origin is `start` on the unconstrained scale."""
     if prior.is_fixed:
-        return np.array([prior.a])
+        return np.array([prior.a], dtype=float)  # code compiled for a 1 must serve a 0.9 too
     origin = math.log(start - prior.lower)
     if math.isfinite(prior.upper):
         origin -= math.log(prior.upper - start)
