@@ -27,8 +27,12 @@ def example(name, changes=None):
 
 
 def case(name, changes=None):
-    """One of the small simulated stocks in tests/cases/models."""
-    return assessment.read_model(ROOT / "tests" / "cases" / "models" / name / "spec.toml", changes)
+    """One of the small simulated stocks in tests/cases/models. Most are two tables and no spec."""
+    folder = ROOT / "tests" / "cases" / "models" / name
+    if (folder / "spec.toml").exists():
+        return assessment.read_model(folder / "spec.toml", changes)
+    tables = {key: str(folder / f"{key}.csv") for key in ("landings", "indices")}
+    return assessment.make_model("production", tables, **(changes or {}))
 
 
 def sablefish_tables():
