@@ -25,11 +25,11 @@ def test_scenario_s1_has_the_published_reference_points(s1):
     found = [mode[name].item() for name in ("msy", "u_msy", "b_msy", "biomass")]
     assert s1.converged
     np.testing.assert_allclose(found, [3230, 0.11, 27_680, 21_090], rtol=0.1)
-    np.testing.assert_allclose(found, [3070, 0.106, 26_700, 22_000], rtol=0.03)  # the prototype's
+    np.testing.assert_allclose(found, [3070, 0.106, 26_700, 22_000], rtol=0.03)  # separate code
     assert mode["generation_time"] == pytest.approx(18.7, abs=0.05)
 
 
-def test_scenario_s2_has_the_prototypes():
+def test_scenario_s2_agrees_with_a_separate_implementation():
     s2 = {"priors": {"b0": 147_730, "steepness": 0.5, "natural_mortality": 0.08}}
     mode = assessment.fit(assessment.read_model(SABLEFISH_AGE, s2), mode_only=True).mode.sel(
         year=2011

@@ -329,3 +329,15 @@ def test_the_year_of_the_advice_has_process_error_unless_it_is_turned_off():
         errors = np.log(following / left) / draws["process_sd"]
         assert errors.std() == pytest.approx(float(has_error), abs=0.05)
         assert errors.mean() == pytest.approx(0, abs=0.06)
+
+
+def test_a_catch_only_fit_that_cannot_start_is_refused_by_its_priors(monkeypatch):
+    at = Density.at
+
+    def nowhere_finite(*arguments):
+        log_density, gradient = at(*arguments)
+        return log_density - np.inf, gradient
+
+    monkeypatch.setattr(Density, "at", nowhere_finite)
+    with pytest.raises(InputError, match=r"priors.*not finite at the starting values"):
+        assessment.fit(assessment.production_model(LANDINGS), mode_only=True)

@@ -1,4 +1,4 @@
-"""Figures from Cox, Kronlund and Lacko (2011), from an independent prototype, and from JABBA."""
+"""Figures from Cox, Kronlund and Lacko (2011), a separate implementation, and JABBA."""
 
 import numpy as np
 import pandas as pd

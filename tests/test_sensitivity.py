@@ -38,7 +38,7 @@ def test_a_case_is_a_separate_fit_of_its_spec(study):
     np.testing.assert_array_equal(risks["mean"], decision["mean"])
 
 
-def test_low_tune_has_the_prototypes_mode(study):
+def test_low_tune_has_the_mode_of_a_separate_implementation(study):
     modes = study.tables["cases"].query("case == 'low_tune'").set_index("quantity")["mode"]
     assert list(modes[["msy", "u_msy", "b_msy", "quota"]]) == pytest.approx(
         [4040, 0.165, 24_600, 2215], rel=0.005

@@ -34,9 +34,10 @@ def quota_by_survey(
                 known = survey.last_se**2 + model.index_sd_floor**2
                 sd = observation_sd(known, flat(posterior["index_sd"].sel(index=survey.index)))
                 quota_at = partial(_reweighted, *outlook, sd)
+            least = model.detection_limit(survey.index)
             for relative in RELATIVE_VALUES:
                 value = relative * survey.last_value
-                found = quota_at(value) if value >= model.detection_limit(survey.index) else np.nan
+                found = quota_at(value) if value >= least else np.nan
                 catch = np.nan if survey.assumed_catch is None else survey.assumed_catch
                 rows.append(
                     (survey.index, survey.year, relative, value, catch, survey.year + 1, found)

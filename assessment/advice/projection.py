@@ -44,9 +44,7 @@ def projections(
 def candidate_catches(model: StockModel) -> tuple[float, ...]:
     if model.spec.decision.catches is not None:
         return model.spec.decision.catches
-    fished, is_known = model.data.landings > 0, model.data.is_known
-    latest = model.data.landings[fished & is_known if (fished & is_known).any() else fished][-1]
-    return tuple(share * latest for share in _DEFAULT_CATCHES)
+    return tuple(share * model.data.known_catches[-1] for share in _DEFAULT_CATCHES)
 
 
 def catch_rules(model: StockModel, posterior: xr.Dataset) -> dict[str, CatchRule]:

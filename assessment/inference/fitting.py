@@ -55,9 +55,9 @@ def quantities_at(model: Model, mode: Mode) -> xr.Dataset:
 
 def sampled_density(model: Model, blueprint: Blueprint, mode: Mode) -> Density:
     """The posterior, in the coordinates that the model chooses once it knows its mode."""
-    plain = Density(blueprint, Target.POSTERIOR)
 
     def precision(name: str) -> Floats:
+        plain = Density(blueprint, Target.POSTERIOR)
         return -plain.hessian(mode.point)[plain.slices[name], plain.slices[name]]
 
     return Density(model.around_mode(blueprint, mode.values, precision), Target.POSTERIOR)

@@ -66,7 +66,7 @@ def refuse_non_finite_start(model: Model, blueprint: Blueprint) -> None:
 
 
 def _observations(model: Model, values: dict[str, Floats]) -> list[_Observation]:
-    """Empty if the start is so far gone that the model's quantities cannot be worked out."""
+    """Empty in a catch-only fit, or if the start is too far gone to give any quantities."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
         try:
@@ -76,7 +76,7 @@ def _observations(model: Model, values: dict[str, Floats]) -> list[_Observation]
             return []
     return [
         _Observation(float(value), place)
-        for series in pointwise["log_likelihood"].data_vars.values()
+        for series in pointwise.get("log_likelihood", xr.Dataset()).data_vars.values()
         for value, place in zip(series.to_numpy().ravel(), _places(model, series), strict=True)
     ]
 

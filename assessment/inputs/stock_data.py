@@ -51,6 +51,12 @@ class StockData:
         return np.ones(len(self.years), bool) if self.is_unknown is None else ~self.is_unknown
 
     @property
+    def known_catches(self) -> Floats:
+        """The landings of the years that were fished: those known in full, if there are any."""
+        fished = self.landings > 0
+        return self.landings[fished & self.is_known if (fished & self.is_known).any() else fished]
+
+    @property
     def observed_timing(self) -> Floats:
         return (np.zeros_like(self.indices) if self.timing is None else self.timing)[self.observed]
 

@@ -97,6 +97,11 @@ class StockModel(Model):
     def index_sd_floor(self) -> float:
         return self.spec.options.index_sd_floor or 0
 
+    @property
+    def is_catch_only(self) -> bool:
+        """Whether there is neither an index nor a tag to observe the stock."""
+        return not self.data.index_names and self.tags is None
+
     def detection_limit(self, index: str) -> float:
         """The least value that this index can show."""
         return 0

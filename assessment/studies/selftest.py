@@ -59,7 +59,7 @@ class SelftestPlan:
     @classmethod
     def of(cls, model: Model, seed: int) -> Self:
         settings = model.spec.selftest or Selftest()
-        if isinstance(model, StockModel) and not model.data.index_names and model.tags is None:
+        if isinstance(model, StockModel) and model.is_catch_only:
             cause, fix = (
                 "a catch-only fit has no observations to simulate",
                 "Use assess sensitivity",

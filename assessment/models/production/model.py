@@ -142,7 +142,7 @@ class Production(StockModel):
             "and whether the priors allow a large enough stock."
         )
         rows = [Check.warning_if(count, "biomass_floor", "biomass", count, 0, advice)]
-        if not self.data.index_names and self.tags is None:
+        if self.is_catch_only:
             year, (prior,) = self.scaled.depletion_year, self.scaled.priors["depletion"]
             fitted = float(np.median(quantities["depletion"].sel(year=year)))
             advice = (

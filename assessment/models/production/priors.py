@@ -108,10 +108,8 @@ def _like_nearby_catches(landings: YearlyTable, year: int) -> WrittenPrior | Non
 
 
 def _defaults(data: StockData) -> dict[str, WrittenPrior]:
-    fished = data.landings > 0
-    typical = fished & data.is_known if (fished & data.is_known).any() else fished
     return {
-        "msy": lognormal(data.landings[typical].mean(), 1),
+        "msy": lognormal(data.known_catches.mean(), 1),
         "u_msy": lognormal(0.1, 0.7),
         "b0": lognormal(8 * data.landings.max(), 1),
         "r": lognormal(0.2, 0.7),
