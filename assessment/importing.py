@@ -16,10 +16,14 @@ READERS = {"jabba": read_jabba, "ss3": read_ss3, "asap": read_asap, "lowestoft":
 SPEC_FILE, NOTES_FILE = "spec.toml", "import_notes.txt"
 
 
-def import_files(kind: str, paths: list[Path], folder: Path) -> tuple[list[str], list[str]]:
+def import_files(
+    kind: str, paths: list[Path], folder: Path, stock: str | None = None
+) -> tuple[list[str], list[str]]:
     """The notes, and the files that were written."""
     if kind.lower() not in READERS:
         raise refusal("FORMAT", f"'{kind}' is unknown", suggestion(kind, READERS))
+    if stock is not None:
+        raise refusal("--stock", f"{kind} files hold one stock", "Leave the option out")
     found = READERS[kind.lower()](paths)
     spec = (
         f"# A first spec. {NOTES_FILE} says what it assumes and "
