@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from assessment.errors import InputError, refusal
+from assessment.process import supervised
 from assessment.workspace import EXAMPLES, init_workspace
 
 if TYPE_CHECKING:
@@ -25,7 +26,8 @@ REFUSED, NOT_CONVERGED = 2, 3
 
 app = typer.Typer(
     help="Bayesian fish stock assessment, from landings and indices to quota advice.",
-    epilog="Exit status: 0 done; 2 input refused; 3 results written, but not converged.",
+    epilog="Exit status: 0 done; 2 input refused; 3 results written, but not converged; "
+    "130 interrupted.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -100,9 +102,12 @@ def check(spec: Spec, seed: Seed = None, changes: Changes = None) -> None:
     """Read the spec and tables, and say what was understood."""
     from assessment.report.terminal import model_lines
     from assessment.studies.plans import plans
+    from assessment.studies.sizing import size_lines
 
     job = _job(spec, changes, seed, None)
-    _print(model_lines(job.model, [plan.describe() for plan in plans(job.model, job.seed)]))
+    planned = plans(job.model, job.seed)
+    sizes = size_lines(job.model, planned, is_fitted=job.given_fit is not None)
+    _print(model_lines(job.model, [*(plan.describe() for plan in planned), *sizes]))
 
 
 @app.command()
@@ -256,7 +261,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="assess")
+        with supervised():
+            app(prog_name="assess")
     except InputError as error:
         print(f"Input refused. {error}", file=sys.stderr)
         sys.exit(REFUSED)

@@ -7,6 +7,7 @@ import assessment
 # A module may import from its own layer and from those after it.
 LAYERS = [
     {"__init__", "__main__", "cli"},
+    {"process"},
     {"workflow", "workspace", "comparing", "importing"},
     {"report"},
     {"studies"},
@@ -15,7 +16,7 @@ LAYERS = [
     {"models"},
     {"dynamics"},
     {"inputs"},
-    {"arrays", "caching", "errors", "limits", "progress", "storage"},
+    {"arrays", "caching", "errors", "interrupts", "limits", "memory", "progress", "storage"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 
