@@ -16,7 +16,17 @@ LAYERS = [
     {"models"},
     {"dynamics"},
     {"inputs"},
-    {"arrays", "caching", "errors", "interrupts", "limits", "memory", "progress", "storage"},
+    {
+        "arrays",
+        "caching",
+        "errors",
+        "interrupts",
+        "limits",
+        "memory",
+        "numba_cache",
+        "progress",
+        "storage",
+    },
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 

@@ -36,7 +36,9 @@ def _compiled_once(blueprint: Blueprint, progress: bool) -> Compiled:
     key = machine_code.cache_key(blueprint)
     found = _compiled.get(key) or machine_code.read_cached(key)
     if found is None:
-        with stage("Compiling (once for each kind of model)", shown=progress):
+        from assessment.numba_cache import pytensor_checked
+
+        with stage("Compiling (once for each kind of model)", shown=progress), pytensor_checked():
             from assessment.inference.compiler import compile_blueprint
 
             found = compile_blueprint(blueprint)

@@ -9,17 +9,14 @@ numba is imported where it is used, so that `assess check` can plan a study with
 import base64
 import json
 import sys
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
 from typing import Any
 
-from assessment.caching import cache_folder, source_digest
-from assessment.errors import InputError
+from assessment.caching import cache_folder, read_entry, source_digest, write_entry
 from assessment.models.blueprint import Blueprint
-from assessment.storage import write_files
 
 WEIGHTS = "density_weights"
 
@@ -46,19 +43,12 @@ def cache_key(blueprint: Blueprint) -> str:
 
 
 def read_cached(key: str) -> Compiled | None:
-    try:
-        checksum, _, body = (cache_folder() / key).read_bytes().partition(b"\n")
-    except OSError:
-        return None
-    if checksum != _checksum(key, body):  # damaged machine code would crash the process
-        return None
-    return Compiled(**json.loads(body))
+    body = read_entry(cache_folder() / key)
+    return None if body is None else Compiled(**json.loads(body))
 
 
 def write_cached(key: str, compiled: Compiled) -> None:
-    body = json.dumps(asdict(compiled)).encode()
-    with suppress(InputError):  # without a writable cache, the next run compiles again
-        write_files(cache_folder(), {key: _checksum(key, body) + b"\n" + body})
+    write_entry(cache_folder() / key, json.dumps(asdict(compiled)).encode())
 
 
 def object_code(function: Any) -> str:
@@ -106,7 +96,3 @@ def _platform() -> tuple[Any, ...]:
 
     libraries = [version(name) for name in ("pymc", "pytensor", "numba", "llvmlite", "numpy")]
     return (sys.version, *libraries, cpu_target.target_context.codegen().magic_tuple())
-
-
-def _checksum(key: str, body: bytes) -> bytes:
-    return sha256(key.encode() + body).hexdigest().encode()
