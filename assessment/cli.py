@@ -5,14 +5,17 @@ import io
 import json
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from assessment.errors import InputError, refusal
+from assessment.folders.layout import CHECKPOINTS, REPORT_FILE
 from assessment.process import supervised
+from assessment.progress import say
 from assessment.workspace import EXAMPLES, init_workspace
 
 if TYPE_CHECKING:
@@ -74,18 +77,24 @@ def init(
 
 @app.command("import")
 def import_(
-    kind: Annotated[str, typer.Argument(metavar="FORMAT", help="jabba, ss3, asap or lowestoft.")],
+    kind: Annotated[
+        str, typer.Argument(metavar="FORMAT", help="jabba, ss3, asap, lowestoft, spict or cmsy.")
+    ],
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="That program's input files.")
     ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Folder for the tables and spec.")
     ] = Path("imported"),
+    stock: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The stock to take, if the files hold several."),
+    ] = None,
 ) -> None:
     """Turn another program's files into tables and a first spec."""
     from assessment.importing import SPEC_FILE, import_files
 
-    notes, written = import_files(kind, files, out)
+    notes, written = import_files(kind, files, out, stock=stock)
     _print([*notes, "", *_written(out, written), f"Next: assess check {out / SPEC_FILE}"])
 
 
@@ -100,14 +109,16 @@ def schema() -> None:
 @app.command()
 def check(spec: Spec, seed: Seed = None, changes: Changes = None) -> None:
     """Read the spec and tables, and say what was understood."""
+    from assessment.inputs.spec_files import parse_settings
     from assessment.report.terminal import model_lines
     from assessment.studies.plans import plans
     from assessment.studies.sizing import size_lines
+    from assessment.workflow import Job
 
-    job = _job(spec, changes, seed, None)
+    job = Job.open(spec, parse_settings(changes or ()), seed, None)
     planned = plans(job.model, job.seed)
     sizes = size_lines(job.model, planned, is_fitted=job.given_fit is not None)
-    _print(model_lines(job.model, [*(plan.describe() for plan in planned), *sizes]))
+    _print(model_lines(job.model, [*(plan.describe() for plan in planned), *sizes]) + job.notes)
 
 
 @app.command()
@@ -119,8 +130,8 @@ def fit(
     changes: Changes = None,
 ) -> None:
     """Sample the posterior and find the mode."""
-    job = _job(spec, changes, seed, out)
-    _finish(job, job.fit(mode_only=mode))
+    with _job("fit", spec, changes, seed, out) as job:
+        _finish(job, job.fit(mode_only=mode))
 
 
 @app.command()
@@ -128,19 +139,18 @@ def decide(spec: Spec, out: Out = None, seed: Seed = None, changes: Changes = No
     """Project the posterior under each option."""
     from assessment.advice.decide import require_advice
 
-    job = _job(spec, changes, seed, out)
-    require_advice(job.model)
-    result = job.current_fit(needs_posterior=True)
-    _finish(job, result, job.decide(result))
+    with _job("decide", spec, changes, seed, out) as job:
+        require_advice(job.model)
+        result = job.current_fit(needs_posterior=True)
+        _finish(job, result, job.decide())
 
 
 @app.command()
 def report(spec: Spec, out: Out = None, seed: Seed = None, changes: Changes = None) -> None:
     """Write one self-contained page, and its figures."""
-    job = _job(spec, changes, seed, out)
-    result = job.current_fit(needs_posterior=False)
-    studies = job.reported_studies()
-    _finish(job, result, job.report(result, studies), studies)
+    with _job("report", spec, changes, seed, out) as job:
+        result = job.current_fit(needs_posterior=False)
+        _finish(job, result, *job.report())
 
 
 @app.command()
@@ -153,9 +163,9 @@ def sensitivity(
     scheduler: Scheduler = None,
 ) -> None:
     """Refit under each case, and power-scale the priors and data."""
-    job = _job(spec, changes, seed, out)
-    result, studies = _studies(job, ["sensitivity"], workers, scheduler)
-    _finish(job, result, studies=studies, in_full=False)
+    with _job("sensitivity", spec, changes, seed, out) as job:
+        result, studies = _studies(job, ["sensitivity"], workers, scheduler)
+        _finish(job, result, studies=studies, in_full=False)
 
 
 @app.command()
@@ -168,9 +178,9 @@ def retro(
     scheduler: Scheduler = None,
 ) -> None:
     """Refit without the latest years, and hindcast the indices."""
-    job = _job(spec, changes, seed, out)
-    result, studies = _studies(job, ["retrospective"], workers, scheduler)
-    _finish(job, result, studies=studies, in_full=False)
+    with _job("retro", spec, changes, seed, out) as job:
+        result, studies = _studies(job, ["retrospective"], workers, scheduler)
+        _finish(job, result, studies=studies, in_full=False)
 
 
 @app.command()
@@ -183,9 +193,9 @@ def selftest(
     scheduler: Scheduler = None,
 ) -> None:
     """Simulate from the fit or the priors, refit, and score."""
-    job = _job(spec, changes, seed, out)
-    result, studies = _studies(job, ["selftest"], workers, scheduler)
-    _finish(job, result, studies=studies, in_full=False)
+    with _job("selftest", spec, changes, seed, out) as job:
+        result, studies = _studies(job, ["selftest"], workers, scheduler)
+        _finish(job, result, studies=studies, in_full=False)
 
 
 @app.command()
@@ -198,9 +208,9 @@ def mse(
     scheduler: Scheduler = None,
 ) -> None:
     """Try management procedures in closed loop, and tune one."""
-    job = _job(spec, changes, seed, out)
-    result, studies = _studies(job, ["mse"], workers, scheduler)
-    _finish(job, result, studies=studies, in_full=False)
+    with _job("mse", spec, changes, seed, out) as job:
+        result, studies = _studies(job, ["mse"], workers, scheduler)
+        _finish(job, result, studies=studies, in_full=False)
 
 
 @app.command()
@@ -213,10 +223,9 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit, decide, run the spec's studies and report."""
-    job = _job(spec, changes, seed, out)
-    result, _ = _studies(job, None, workers, scheduler)
-    studies = job.reported_studies()
-    _finish(job, result, job.report(result, studies), studies)
+    with _job("run", spec, changes, seed, out) as job:
+        result, _ = _studies(job, None, workers, scheduler)
+        _finish(job, result, *job.report())
 
 
 @app.command()
@@ -254,6 +263,30 @@ def compare(
         raise typer.Exit(NOT_CONVERGED)
 
 
+@app.command()
+def prune(
+    results: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="A results folder, or its spec.")
+    ],
+    only: Annotated[
+        str | None, typer.Option(metavar="NAME", help="checkpoints or superseded. Default: both.")
+    ] = None,
+    keep: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Keep the newest N superseded results.")
+    ] = 0,
+    older_than: Annotated[
+        float, typer.Option(metavar="DAYS", min=0, help="Delete only what is older than this.")
+    ] = 0,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only say what would be deleted.")
+    ] = False,
+) -> None:
+    """Delete checkpoints and superseded results."""
+    from assessment import pruning
+
+    _print(pruning.prune(results, only=only, keep=keep, older_than=older_than, dry_run=dry_run))
+
+
 def main() -> None:
     # The matrices are small: more threads would only spin, and take cores from the chains.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -270,16 +303,27 @@ def main() -> None:
         gc.freeze()  # spares a last, slow collection at exit
 
 
-def _job(spec: Path, changes: list[str] | None, seed: int | None, out: Path | None) -> "Job":
+@contextmanager
+def _job(
+    command: str, spec: Path, changes: list[str] | None, seed: int | None, out: Path | None
+) -> Iterator["Job"]:
     from assessment.inputs.spec_files import parse_settings
     from assessment.workflow import Job
 
-    return Job.open(spec, parse_settings(changes or ()), seed, out)
+    with Job.writing(f"assess {command}", spec, parse_settings(changes or ()), seed, out) as job:
+        try:
+            yield job
+        except BaseException as error:
+            if note := job.resumption_note():
+                if isinstance(error, KeyboardInterrupt):  # which has silenced standard error
+                    print(note, flush=True)
+                else:
+                    say(note)
+            raise
 
 
 def _runner(folder: Path, workers: int | None, scheduler: str | None) -> "Runner":
     from assessment.studies.runner import Runner, usable_cores
-    from assessment.workflow import CHECKPOINTS
 
     if workers and scheduler:
         raise refusal("--workers", "a scheduler has its own workers", "Give one of the two options")
@@ -290,15 +334,16 @@ def _studies(
     job: "Job", kinds: list[str] | None, workers: int | None, scheduler: str | None
 ) -> tuple["Fit", list["Study"]]:
     """Every case is checked, and the scheduler reached, before the first fit."""
-    from assessment.studies.plans import plans
+    from assessment.studies.plans import asked_studies, plans
 
-    planned, studies = plans(job.model, job.seed, kinds), []
+    chosen = kinds or asked_studies(job.model)
+    planned, studies = plans(job.model, job.seed, chosen), []
     with _runner(job.folder, workers, scheduler) as runner:
         needs_posterior = kinds is None or any(plan.needs_posterior for plan in planned)
-        result = job.current_fit(needs_posterior=needs_posterior, or_mode=True)
+        result = job.current_fit(needs_posterior=needs_posterior, or_mode=True, studies=chosen)
         for plan in planned:
             studies.append(plan.run(result, runner))
-            job.save_study(result, studies[-1])
+            job.add_study(studies[-1])
     return result, studies
 
 
@@ -311,7 +356,6 @@ def _finish(
     in_full: bool = True,
 ) -> None:
     from assessment.report.terminal import result_lines
-    from assessment.storage import SUPERSEDED
 
     lines = (
         result_lines(result, advice)
@@ -322,19 +366,13 @@ def _finish(
         from assessment.report.study_terminal import study_lines
 
         lines += [line for study in studies for line in study_lines(study)]
-    lines.append("")
-    if job.reused_fit:
-        lines.append("The saved fit was used, as its spec, data and seed are unchanged.")
-    if job.superseded:
-        lines.append(f"The earlier fit and its results were moved to {job.folder / SUPERSEDED}.")
-    _print([*lines, *_written(job.folder, job.written)])
+    written = job.commit()
+    _print([*lines, "", *job.notes, *_written(job.folder, written)])
     if not (result.converged and all(study.passed for study in studies)):
         raise typer.Exit(NOT_CONVERGED)
 
 
 def _written(folder: Path, files: list[str]) -> list[str]:
-    from assessment.workflow import REPORT_FILE
-
     names = dict.fromkeys(name.partition("/")[0] for name in files)
     return [
         f"Written to {folder}: {', '.join(names)}",

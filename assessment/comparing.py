@@ -4,38 +4,33 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from assessment.errors import refusal
+from assessment.folders.layout import COMPARISON_FILES, FIGURES, FIT_FILE, REPORT_FILE, present
 from assessment.inference.saving import load_fit
 from assessment.report.comparison_page import comparison_files
-from assessment.storage import csv_bytes, require_writable, write_files
+from assessment.storage import csv_bytes, require_closed, write_files, writing
 from assessment.studies.comparison import ENSEMBLE, comparison
 from assessment.studies.runner import Runner
 from assessment.studies.study import Study
-from assessment.workflow import FIT_FILE, REPORT_FILE
-
-_OPTIONAL = ("loo", "changes", "bridge", "ensemble_decision")
 
 
 def compare_results(
     results: Sequence[Path], folder: Path, weights: str | None, runner: Runner
 ) -> tuple[Study, list[str]]:
     """The study, and the names of the files written."""
-    if (folder / FIT_FILE).exists():
-        raise refusal(
-            folder, "this holds a fit, whose report would be overwritten", "Name another --out"
-        )
-    require_writable(folder)
-    paths = [path / FIT_FILE if path.is_dir() else path for path in results]
-    fits = {name: load_fit(path) for name, path in zip(_names(paths), paths, strict=True)}
-    study = comparison(fits, _weights(weights), runner)
-    page, pictures = comparison_files(study)
-    files = {f"{name}.csv": csv_bytes(table) for name, table in study.tables.items()}
-    files |= {f"figures/{name}.png": own for name, own in pictures.items()} | {REPORT_FILE: page}
-    stale = [
-        name
-        for own in _OPTIONAL
-        if (name := f"{own}.csv") not in files and (folder / name).exists()
-    ]
-    write_files(folder, files, supersede=stale)
+    with writing(folder, "assess compare"):
+        if (folder / FIT_FILE).exists():
+            cause = "this holds a fit, whose report would be overwritten"
+            raise refusal(folder, cause, "Name another --out")
+        earlier = present(folder, (*COMPARISON_FILES, FIGURES, REPORT_FILE))
+        require_closed(folder, earlier)
+        paths = [path / FIT_FILE if path.is_dir() else path for path in results]
+        fits = {name: load_fit(path) for name, path in zip(_names(paths), paths, strict=True)}
+        study = comparison(fits, _weights(weights), runner)
+        page, pictures = comparison_files(study)
+        files = {f"{name}.csv": csv_bytes(table) for name, table in study.tables.items()}
+        files |= {f"figures/{name}.png": own for name, own in pictures.items()}
+        files[REPORT_FILE] = page
+        write_files(folder, files, supersede=[name for name in earlier if name not in files])
     return study, list(files)
 
 

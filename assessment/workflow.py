@@ -1,170 +1,224 @@
 """The commands' work on a results folder, in which every file comes from its fit.nc."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from assessment.errors import InputError, refusal
-from assessment.inference.result import DEFAULT_SEED, Fit
-from assessment.inference.saving import fingerprint, fit_bytes, load_fit, stored_spec, with_changes
-from assessment.inputs.spec_files import STUDY_SECTIONS
-from assessment.models.base import HANDED_ON, Model
+from assessment.errors import InputError
+from assessment.folders.journal import JOURNAL
+from assessment.folders.layout import (
+    ADVICE_FILES,
+    CHECKPOINTS,
+    CHECKS_FILE,
+    FIGURES,
+    FIT_FILE,
+    REPORT_FILE,
+    default_folder,
+    present,
+    result_files,
+    study_files,
+)
+from assessment.folders.lock import LOCK_FILE, remove_if_empty
+from assessment.inference.result import DEFAULT_SEED, Fit, current_versions, reused_for
+from assessment.inference.saving import (
+    changed_settings,
+    fingerprint,
+    fit_bytes,
+    load_fit,
+    with_changes,
+)
+from assessment.models.base import Model
 from assessment.models.loading import read_model
-from assessment.storage import csv_bytes, require_writable, write_files
-from assessment.studies.study import TUNED_PRIORS, Study, study_from, to_bytes
+from assessment.revision import Revision, has_same_labels
+from assessment.storage import contents, csv_bytes, require_closed, write_files, writing
+from assessment.studies.study import Study, digest
 
 if TYPE_CHECKING:
     from assessment.advice.decide import Advice
 
-FIT_FILE = "fit.nc"
-REPORT_FILE = "report.html"
-_RESULT_FILES = (
-    FIT_FILE,
-    "estimates.csv",
-    "checks.csv",
-    "classical.csv",
-    "differences.csv",
-    "decision.csv",
-    "kobe.csv",
-    "quota_by_survey.csv",
-    "coverage.csv",
-    "coverage_needed.csv",
-    f"{HANDED_ON}/*",
-    REPORT_FILE,
-    "figures/*.png",
-    "studies/*.json",
-    TUNED_PRIORS,
-)
-_STUDY_TABLES = {
-    "sensitivity": (
-        *("sensitivity", "cases", "case_risks", "grid", "power_scaling", "profiles"),
-        *("prior_predictive", "prior_predictive_data", "prior_draws"),
-    ),
-    "retrospective": ("retrospective", "peels", "mohn_rho", "hindcast"),
-    "selftest": ("selftest", "selftest_replicates"),
-    "mse": (
-        *("performance", "objectives", "scenarios", "procedures", "mse_replicates"),
-        *("trajectories", "traces"),
-        *("tuning", "tuning_values", "tuning_confirmation", "tuning_gain"),
-    ),
-}
-CHECKPOINTS = "checkpoints"
-
 
 @dataclass
 class Job:
-    """One command's model, seed and folder, and a record of what it did there."""
+    """One command's model, seed and folder. No result there changes until `commit`.
+
+    `notes` tells the user what was reused or moved, and `kept_fit` is the checkpoint of a fit that
+    is not yet among the results.
+    """
 
     model: Model
     seed: int
     folder: Path
     given_fit: Fit | None = None
     progress: bool = True
-    reused_fit: bool = False
-    written: list[str] = field(default_factory=list)
-    superseded: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    kept_fit: Path | None = None
+    _revision: Revision = field(init=False)
+    _advice: "Advice | None" = None
+    _rerun: Collection[str] = ()
 
     @classmethod
     def open(
         cls, spec: Path, changes: Mapping[str, Any], seed: int | None, out: Path | None
     ) -> "Job":
         """`spec` is a spec file, or a saved fit that stands for the spec and tables inside it."""
-        if spec.is_dir() and (spec / FIT_FILE).exists():
-            spec = spec / FIT_FILE
-        if spec.suffix == ".nc":
-            saved = load_fit(spec)
-            model = with_changes(saved.model, changes, str(spec))
-            return cls(model, saved.seed if seed is None else seed, out or spec.parent, saved)
-        model = read_model(spec, changes)
-        beside = spec.with_suffix("" if spec.suffix else ".results")
-        return cls(model, DEFAULT_SEED if seed is None else seed, out or beside)
+        if (path := _saved_fit(spec)) is None:
+            model = read_model(spec, changes)
+            return cls(model, DEFAULT_SEED if seed is None else seed, out or default_folder(spec))
+        saved = load_fit(path)
+        model = with_changes(saved.model, changes, str(path))
+        note = (
+            f"The spec and tables inside {path} were used{', with --set' * bool(changes)}. The "
+            "files that they came from were not looked at: to use those, name the spec file."
+        )
+        seed = saved.seed if seed is None else seed
+        return cls(model, seed, out or path.parent, saved, notes=[note])
+
+    @classmethod
+    @contextmanager
+    def writing(
+        cls,
+        command: str,
+        spec: Path,
+        changes: Mapping[str, Any],
+        seed: int | None,
+        out: Path | None,
+    ) -> Iterator["Job"]:
+        """As `open`, with the folder locked from before its fit is read until the block ends."""
+        with ExitStack() as held:
+            was_unfinished, path = False, _saved_fit(spec)
+            if path and path.parent.is_dir():
+                was_unfinished = held.enter_context(writing(out or path.parent, command))
+            job = cls.open(spec, changes, seed, out)
+            if held.enter_context(writing(job.folder, command)) or was_unfinished:
+                job.notes.append("A command had been stopped while writing here, and was undone.")
+            yield job
 
     def fit(self, *, mode_only: bool = False) -> Fit:
-        """Fit afresh, and save."""
-        require_writable(self.folder)
+        """Fit afresh, unless an unfinished command has left this very fit."""
         stored = None
         with suppress(InputError):  # a damaged fit is simply replaced
             stored = self._stored()
-        return self._save(self._new_fit(mode_only), stored)
+        return self._new_fit(mode_only, stored)
 
-    def current_fit(self, *, needs_posterior: bool, or_mode: bool = False) -> Fit:
-        """A saved fit if it still serves, and otherwise a new one: with `or_mode`, of the mode."""
-        require_writable(self.folder)
-        stored = self._stored()
+    def current_fit(
+        self, *, needs_posterior: bool, or_mode: bool = False, studies: Collection[str] = ()
+    ) -> Fit:
+        """A saved fit if it still serves, and otherwise a new one: with `or_mode`, of the mode.
+
+        `studies` names those that the command goes on to run.
+        """
+        stored, self._rerun = self._stored(), studies
         for saved in (self.given_fit, stored):
             if saved and self._serves(saved) and not (needs_posterior and saved.posterior is None):
-                self.reused_fit = True
-                fit = replace(saved, model=self.model)
-                is_in_place = self._is_same(fit, stored) and all(
-                    (self.folder / name).exists() for name in ("estimates.csv", "checks.csv")
-                )
-                return fit if is_in_place else self._save(fit, stored)
-        return self._save(self._new_fit(mode_only=or_mode and not needs_posterior), stored)
+                self.notes.insert(0, self._why_reused(saved))
+                return self._adopt(reused_for(saved, self.model), stored, None)
+        return self._new_fit(or_mode and not needs_posterior, stored)
 
-    def decide(self, fit: Fit) -> "Advice":
+    def decide(self) -> "Advice":
         from assessment.advice.decide import decide
 
-        advice = decide(fit, progress=self.progress)
-        tables = {
-            "decision.csv": advice.decision,
-            "kobe.csv": advice.kobe,
-            "quota_by_survey.csv": advice.quota_by_survey,
-        }
-        self._write({name: csv_bytes(own) for name, own in tables.items() if len(own.columns)})
-        return advice
+        if self._advice is None:
+            require_closed(self.folder, ADVICE_FILES)
+            self._advice = advice = decide(self._revision.fit, progress=self.progress)
+            tables = (advice.decision, advice.kobe, advice.quota_by_survey)
+            for name, table in zip(ADVICE_FILES, tables, strict=True):
+                if len(table.columns):
+                    self._revision.files[name] = csv_bytes(table)
+        return self._advice
 
-    def report(self, fit: Fit, studies: list[Study]) -> "Advice | None":
+    def add_study(self, study: Study) -> None:
+        self._revision.add_study(study)
+
+    def report(self) -> tuple["Advice | None", list[Study]]:
+        """Draw the report, and give the advice and the studies that it shows."""
         from assessment.report.page import report_files
 
-        advice = self.decide(fit) if fit.posterior is not None and fit.model.gives_advice else None
-        page, pictures = report_files(fit, advice, studies, progress=self.progress)
-        files = {f"figures/{name}.png": picture for name, picture in pictures.items()}
-        self._write(files | {REPORT_FILE: page})
-        return advice
+        fit = self._revision.fit
+        studies = [self._as_reported(study) for study in self._revision.ordered_studies()]
+        advice = self.decide() if fit.posterior is not None and fit.model.gives_advice else None
+        self._revision.add_report(*report_files(fit, advice, studies, progress=self.progress))
+        return advice, studies
 
-    def save_study(self, fit: Fit, study: Study) -> None:
-        """With its rows of checks.csv. A different, earlier study of its kind is moved aside."""
-        files = {f"{name}.csv": csv_bytes(table) for name, table in study.tables.items()}
-        files |= {name: text.encode() for name, text in study.files.items()}
-        files[stored := f"studies/{study.kind}.json"] = to_bytes(study)
-        files["checks.csv"] = _checks(fit, self.studies(besides=study.kind) | {study.kind: study})
-        earlier = [stored, *(f"{name}.csv" for name in _STUDY_TABLES[study.kind])]
-        earlier += [TUNED_PRIORS] * (study.kind == "mse")
-        stale = [name for name in earlier if (self.folder / name).is_file()]
-        if stored in stale and (self.folder / stored).read_bytes() == files[stored]:
-            stale = []
-        write_files(self.folder, files, supersede=stale)
-        self.written += files
+    def commit(self) -> list[str]:
+        """Write all of the command's results at once, and give their names."""
+        revision = self._revision
+        revision.add_checks()
+        if revision.keeps_draws and REPORT_FILE not in revision.files:
+            self._follow_with_report()
+        if attic := revision.write():
+            self.notes.append(_moved(revision, attic))
+        if self.kept_fit:
+            with suppress(OSError):  # `assess prune` can have it later
+                self.kept_fit.unlink()
+            remove_if_empty(self.kept_fit.parent)
+            self.kept_fit = None
+        self._rerun = ()
+        return list(revision.files)
 
-    def reported_studies(self) -> list[Study]:
-        from assessment.studies.plans import flagged_if_outdated
+    def resumption_note(self) -> str | None:
+        """What a command that stops here has not lost."""
+        checkpoints = self.folder / CHECKPOINTS
+        kept = ["the new fit"] if self.kept_fit else []
+        if self._rerun and any(checkpoints.glob("*.json")):
+            kept.append("each finished fit of a study")
+        if not kept:
+            return None
+        return (
+            f"Work is kept in {checkpoints}: {' and '.join(kept)}. Run the command again to resume."
+        )
 
-        return [flagged_if_outdated(own, self.model, self.seed) for own in self.studies().values()]
+    def _follow_with_report(self) -> None:
+        """Keep an existing report in step with the tables, or else move it aside."""
+        revision, page = self._revision, contents(self.folder / REPORT_FILE)
+        if not revision.outdates_report():
+            if page is not None:
+                revision.files[REPORT_FILE] = page  # so that it is no older than they are
+            return
+        try:
+            if page is not None:
+                self.report()
+                self.notes.append("The report was drawn again, to agree with the tables.")
+                return
+        except InputError as error:
+            self.notes.append(f"The report is out of date, and cannot be drawn again. {error}")
+        revision.stale += present(self.folder, [FIGURES, REPORT_FILE])
 
-    def studies(self, besides: str = "") -> dict[str, Study]:
-        """Those that have been run on the folder's fit."""
-        found = {}
-        for kind in STUDY_SECTIONS:
-            path = self.folder / "studies" / f"{kind}.json"
-            try:
-                if kind != besides and path.exists():
-                    found[kind] = study_from(path.read_bytes(), path)
-            except InputError:
-                raise
-            except (OSError, ValueError, KeyError, TypeError) as error:
-                raise refusal(
-                    path, "this study is damaged", "Delete it, or run it again"
-                ) from error
-        return found
+    def _as_reported(self, study: Study) -> Study:
+        from assessment.studies.plans import beside_spec
 
-    def _new_fit(self, mode_only: bool) -> Fit:
+        if study.kind in self._rerun:
+            return study
+        study, outdated = beside_spec(study, self.model, self.seed)
+        self._revision.reword_study(study)
+        return replace(study, check_rows=(outdated, *study.check_rows)) if outdated else study
+
+    def _new_fit(self, mode_only: bool, stored: Fit | None) -> Fit:
+        """It is kept as a checkpoint at once, so that no later trouble can cost it."""
         from assessment.inference.fitting import fit
 
-        return fit(self.model, seed=self.seed, mode_only=mode_only, progress=self.progress)
+        require_closed(self.folder, result_files(self.folder))
+        key = digest(fingerprint(self.model), self.seed, mode_only, current_versions())
+        path, result = self.folder / CHECKPOINTS / f"fit-{key}.nc", None
+        with suppress(InputError):  # missing or damaged
+            result = reused_for(load_fit(path), self.model)
+            self.notes.append(f"The fit that an unfinished command left in {path.parent} was used.")
+        result = result or fit(
+            self.model, seed=self.seed, mode_only=mode_only, progress=self.progress
+        )
+        saved = fit_bytes(result)
+        write_files(path.parent, {path.name: saved})
+        self.kept_fit = path
+        return self._adopt(result, stored, saved)
+
+    def _adopt(self, fit: Fit, stored: Fit | None, saved: bytes | None) -> Fit:
+        self._revision = revision = Revision.of(self.folder, fit, stored, saved, self._rerun)
+        changing = [*revision.stale, *revision.files]
+        for kind in self._rerun:
+            changing += [CHECKS_FILE, *study_files(kind)]
+        require_closed(self.folder, changing)
+        return fit
 
     def _stored(self) -> Fit | None:
         path = self.folder / FIT_FILE
@@ -173,44 +227,27 @@ class Job:
     def _serves(self, saved: Fit) -> bool:
         return saved.seed == self.seed and fingerprint(saved.model) == fingerprint(self.model)
 
-    def _is_same(self, fit: Fit, stored: Fit | None) -> bool:
-        return (
-            stored is not None
-            and self._serves(stored)
-            and stored_spec(stored.model) == stored_spec(fit.model)
-            and stored.tree.equals(fit.tree)
-        )
-
-    def _save(self, fit: Fit, stored: Fit | None) -> Fit:
-        """Write the fit, and move aside the results of a different one."""
-        stale, is_same = [], self._is_same(fit, stored)
-        if not is_same:
-            patterns = (
-                *_RESULT_FILES,
-                *(f"{name}.csv" for own in _STUDY_TABLES.values() for name in own),
-            )
-            found = (path for pattern in patterns for path in self.folder.glob(pattern))
-            stale = [path.relative_to(self.folder).as_posix() for path in found if path.is_file()]
-        files = {
-            FIT_FILE: fit_bytes(fit),
-            "estimates.csv": csv_bytes(fit.estimates),
-            "checks.csv": _checks(fit, self.studies() if is_same else {}),
-        }
-        extras = {"classical.csv": fit.classical, "differences.csv": fit.differences}
-        for name, own in (extras | fit.outputs).items():
-            if len(own):
-                files[name] = own.encode() if isinstance(own, str) else csv_bytes(own)
-        self._write(files, stale)
-        return fit
-
-    def _write(self, files: Mapping[str, bytes], stale: list[str] | None = None) -> None:
-        write_files(self.folder, files, supersede=stale or ())
-        self.written += files
-        self.superseded += stale or ()
+    def _why_reused(self, saved: Fit) -> str:
+        if changed := changed_settings(saved.model, self.model):
+            sections = " and ".join(f"[{name}]" for name in changed)
+            return f"The saved fit was used, as the change to {sections} needs no new draws."
+        if not has_same_labels(saved.model, self.model):
+            return "The saved fit was used, as only labels have changed. It now has the new ones."
+        if self.given_fit:
+            return "The saved fit was used."
+        return "The saved fit was used, as its spec, data and seed are unchanged."
 
 
-def _checks(fit: Fit, studies: Mapping[str, Study]) -> bytes:
-    of_studies = (
-        row for kind in STUDY_SECTIONS if kind in studies for row in studies[kind].check_rows
-    )
-    return csv_bytes(pd.DataFrame([*fit.check_rows, *of_studies]))
+def _saved_fit(spec: Path) -> Path | None:
+    # A folder lacks its fit.nc for a moment while a command replaces it.
+    if spec.is_dir() and any((spec / name).exists() for name in (FIT_FILE, JOURNAL, LOCK_FILE)):
+        return spec / FIT_FILE
+    return spec if spec.suffix == ".nc" else None
+
+
+def _moved(revision: Revision, attic: Path) -> str:
+    if not revision.keeps_draws:
+        what = "fit and its results" if FIT_FILE in revision.stale else "results"
+        return f"The earlier {what} were moved to {attic}."
+    names = ", ".join(dict.fromkeys(name.partition("/")[0] for name in revision.stale))
+    return f"Earlier results that no longer hold were moved to {attic}: {names}."

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("ASSESSMENT_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "code"))
 
+import folders
 import pytest
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
@@ -72,6 +73,18 @@ def no_studies(workspace):
     spec = workspace / "fits" / "sablefish.toml"
     spec.write_text(spec.read_text().partition("[sensitivity")[0])
     return workspace
+
+
+@pytest.fixture(scope="session")
+def assessed_once(tmp_path_factory):
+    return folders.make_assessed(tmp_path_factory.mktemp("assessed"))
+
+
+@pytest.fixture
+def assessed(assessed_once, tmp_path):
+    """The current folder has a simulated stock's `cod.toml`, and its results in `cod/`."""
+    with folders.working_in_copy(assessed_once, tmp_path / "work") as folder:
+        yield folder
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import assessment
 LAYERS = [
     {"__init__", "__main__", "cli"},
     {"process"},
-    {"workflow", "workspace", "comparing", "importing"},
+    {"workflow", "revision", "pruning", "workspace", "comparing", "importing"},
     {"report"},
     {"studies"},
     {"advice"},
@@ -20,6 +20,7 @@ LAYERS = [
         "arrays",
         "caching",
         "errors",
+        "folders",
         "interrupts",
         "limits",
         "memory",

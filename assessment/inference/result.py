@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from hashlib import sha256
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,8 @@ import xarray as xr
 
 from assessment.inference.estimates import classical_table, differences_table, estimates_table
 from assessment.models.base import SAMPLE_DIMS, Check, Model, Outputs
+from assessment.models.plausibility import plausibility_checks
+from assessment.models.stock import StockModel
 
 DEFAULT_SEED = 1
 _LIBRARIES = ("assessment", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
@@ -109,6 +113,31 @@ class Fit:
 def draws_or_mode(fit: Fit) -> xr.Dataset:
     """The posterior, or else the mode as a single draw."""
     return fit.mode.expand_dims(SAMPLE_DIMS) if fit.posterior is None else fit.posterior
+
+
+def reused_for(fit: Fit, model: Model) -> Fit:
+    """The same draws for a model that they serve, with checks that follow its labels and rule."""
+    again = {}
+    if isinstance(model, StockModel):
+        at_mode = fit.mode.expand_dims(SAMPLE_DIMS)
+        again = {row.check: row for row in plausibility_checks(model, at_mode, fit.posterior)}
+
+    def renamed(row: Check) -> Check:
+        if row.target not in model.tables:
+            return row
+        old, new = (Path(own.tables[row.target].source).name for own in (fit.model, model))
+        return replace(row, advice=row.advice.replace(f" {old} ", f" {new} "))
+
+    rows = tuple(again.get(row.check) or renamed(row) for row in fit.check_rows)
+    return replace(fit, model=model, check_rows=rows)
+
+
+def identity_of(fit: Fit) -> str:
+    """What a stored study knows its fit by. No label, and no later release, changes it."""
+    digest = sha256(f"{fit.seed} {fit.posterior is None}".encode())
+    for _, values in sorted(fit.mode.data_vars.items(), key=lambda pair: str(pair[0])):
+        digest.update(values.to_numpy().astype("<f8").tobytes())
+    return digest.hexdigest()[:32]
 
 
 def current_versions() -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from hashlib import sha256
@@ -12,6 +13,8 @@ import numpy as np
 import xarray as xr
 
 from assessment.errors import InputError, refusal
+from assessment.folders.layout import ESTIMATES_FILE, FIT_FILE, REPORT_FILE, result_files
+from assessment.inference.digests import Digest, uncited
 from assessment.inference.result import Fit, Run
 from assessment.inputs.defaults import FORMAT_1_DEFAULTS, Defaults
 from assessment.inputs.records import AnyTable, RecordTable
@@ -20,7 +23,7 @@ from assessment.inputs.tables import stored_places
 from assessment.inputs.yearly import stored_table
 from assessment.models.base import Check, Model
 from assessment.models.loading import changed, from_draft
-from assessment.storage import write_files
+from assessment.storage import contents, csv_bytes, read_settled, write_files, writing
 
 FORMAT_VERSION = 2
 KEPT_DEFAULTS = "kept_defaults"  # in a stored spec: see `Defaults.kept`
@@ -37,13 +40,45 @@ _ADVICE_KEYS: Any = {
 
 
 def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
-    """Write a fit to a netCDF file, whole or not at all."""
-    target = Path(path)
-    write_files(target.parent, {target.name: fit_bytes(fit)})
+    """Write a fit to a netCDF file, whole or not at all.
+
+    As the `fit.nc` of a command's results folder, it is refused while a command writes there, and
+    the results of a different fit move to `superseded/`, with a warning.
+    """
+    write_of_fit(fit, Path(path), fit_bytes(fit))
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """Read a saved fit. It needs none of the files that it was made from."""
+    return read_settled(Path(path), _read_fit)
+
+
+def write_of_fit(fit: Fit, target: Path, content: bytes) -> None:
+    """Write one file of a fit from Python, without mixing two fits in a results folder."""
+    folder, files = target.parent, {target.name: content}
+    if target.name not in (FIT_FILE, REPORT_FILE):
+        write_files(folder, files)
+        return
+    with writing(folder, "a Python program"):
+        stale = result_files(folder) if _holds_results_of_another(folder, fit) else []
+        attic = write_files(folder, files, supersede=stale)
+    if attic:
+        warnings.warn(f"The results of another fit were moved to {attic}.", stacklevel=3)
+
+
+def _holds_results_of_another(folder: Path, fit: Fit) -> bool:
+    """Only as a command wrote them: a program's own tables, under the same names, stay."""
+    if (estimates := contents(folder / ESTIMATES_FILE)) is None:
+        return False
+    try:
+        stored = load_fit(folder / FIT_FILE)
+    except InputError:
+        return False
+    is_same = has_same_draws(stored, fit) and not changed_settings(stored.model, fit.model)
+    return not is_same and estimates == csv_bytes(stored.estimates)
+
+
+def _read_fit(path: Path) -> Fit:
     try:
         tree = xr.load_datatree(path, engine="h5netcdf")
         version = int(tree.attrs["format_version"])
@@ -126,17 +161,34 @@ def with_changes(model: Model, changes: Mapping[str, Any], name: str) -> Model:
 def fingerprint(model: Model) -> str:
     """The same for two models exactly when one's fit serves the other."""
     spec = model.spec.model_dump(mode="json", exclude=_ADVICE_KEYS)
-    return _digest(model, spec | _kept_defaults(model))
+    return _digest(model, uncited(spec) | _kept_defaults(model))
 
 
-def content_of(model: Model) -> str:
+def content_of(model: Model) -> Digest:
     """The same for two models exactly when their fits and their advice are.
 
     Keys at their defaults are left out, so that a release which adds a key does not change it.
     """
     unused = {"title", "units", "reading", *STUDY_SECTIONS}
     spec = model.spec.model_dump(mode="json", exclude=unused, exclude_defaults=True)
-    return _digest(model, spec | model.draft.defaults.unlike_format_1)
+    bare, defaults = uncited(spec), model.draft.defaults.unlike_format_1
+    former = None if bare == spec else _digest(model, spec | defaults)
+    return Digest(_digest(model, bare | defaults), former)
+
+
+def has_same_draws(first: Fit, second: Fit) -> bool:
+    return (
+        first.seed == second.seed
+        and fingerprint(first.model) == fingerprint(second.model)
+        and first.tree.equals(second.tree)
+    )
+
+
+def changed_settings(before: Model, after: Model) -> list[str]:
+    """The sections that differ in more than labels, between models that one fit serves."""
+    old, new = (uncited(stored_spec(model)) for model in (before, after))
+    labels = ("title", "units", "data")
+    return [key for key in old | new if key not in labels and old.get(key) != new.get(key)]
 
 
 def _kept_defaults(model: Model) -> dict[str, Any]:

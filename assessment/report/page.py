@@ -11,7 +11,7 @@ from assessment.advice.decide import Advice, decide, uses_mode
 from assessment.advice.projection import MOST_TAKEN
 from assessment.errors import refusal
 from assessment.inference.result import Fit
-from assessment.inference.saving import written_spec
+from assessment.inference.saving import write_of_fit, written_spec
 from assessment.inputs.spec_files import STUDY_SECTIONS
 from assessment.models.base import Model
 from assessment.models.sampling.model import SampleModel
@@ -30,7 +30,6 @@ from assessment.report import (
 )
 from assessment.report.rendering import png, rendered
 from assessment.report.study_figures import study_figures
-from assessment.storage import write_files
 from assessment.studies.study import Study
 
 
@@ -47,9 +46,13 @@ def write_report(
     advice: Advice | None = None,
     studies: Sequence[Study] = (),
 ) -> None:
-    """Write the report as one self-contained HTML file, with any `studies` of this fit."""
-    target, (page, _) = Path(path), report_files(fit, _advice(fit, advice), studies)
-    write_files(target.parent, {target.name: page})
+    """Write the report as one self-contained HTML file, with any `studies` of this fit.
+
+    As the `report.html` of a command's results folder, it is refused while a command writes there,
+    and the results of a different fit move to `superseded/`, with a warning.
+    """
+    page, _ = report_files(fit, _advice(fit, advice), studies)
+    write_of_fit(fit, Path(path), page)
 
 
 def report_files(

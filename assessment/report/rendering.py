@@ -10,14 +10,14 @@ import jinja2
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
+from assessment.folders.layout import DOTS_PER_INCH
 from assessment.report import mse_figures, mse_tables, numbers, study_tables, study_wording, tables
-
-_DOTS_PER_INCH = 150
 
 
 def png(figure: Figure) -> bytes:
+    """Its resolution and lack of metadata tell it from a user's pictures in a results folder."""
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    figure.savefig(file, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
     return file.getvalue()
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Protocol, cast
 
+from assessment.inference.digests import formerly
 from assessment.inference.result import Fit
 from assessment.inputs.spec_files import STUDY_SECTIONS
 from assessment.models.base import Check, Model
@@ -35,20 +36,30 @@ def plans(model: Model, seed: int, kinds: Iterable[str] | None = None) -> list[P
         "selftest": SelftestPlan.of,
         "mse": MsePlan.of,
     }
-    asked = [kind for kind in STUDY_SECTIONS if getattr(model.spec, kind) is not None]
-    return [cast(Plan, makers[kind](model, seed)) for kind in (asked if kinds is None else kinds)]
+    chosen = asked_studies(model) if kinds is None else kinds
+    return [cast(Plan, makers[kind](model, seed)) for kind in chosen]
 
 
-def flagged_if_outdated(study: Study, model: Model, seed: int) -> Study:
-    """With a warning, if the spec's section now asks for another study than this one."""
-    if (
-        getattr(model.spec, study.kind) is None
-        or plans(model, seed, [study.kind])[0].asked == study.asked
-    ):
-        return study
-    advice = (
-        f"The spec's [{study.kind}], or a file that it names, has changed since this study was "
-        "run. These are the earlier results: run it again."
-    )
-    warning = Check("study_outdated", study.kind, 1, 0, "warn", advice)
-    return replace(study, check_rows=(warning, *study.check_rows))
+def asked_studies(model: Model) -> list[str]:
+    """Those that have a section in the spec."""
+    return [kind for kind in STUDY_SECTIONS if getattr(model.spec, kind) is not None]
+
+
+def beside_spec(study: Study, model: Model, seed: int) -> tuple[Study, Check | None]:
+    """A stored study in the spec's present words, or a warning that it now asks for another."""
+    if getattr(model.spec, study.kind) is None:
+        return study, None
+    plan = plans(model, seed, [study.kind])[0]
+    if study.asked not in (plan.asked, formerly(plan.asked)):
+        advice = (
+            f"The spec's [{study.kind}], or a file that it names, has changed since this study was "
+            "run. These are the earlier results: run it again."
+        )
+        return study, Check("study_outdated", study.kind, 1, 0, "warn", advice)
+    tables = dict(study.tables)
+    if isinstance(plan, MsePlan):  # its descriptions quote units and citations
+        procedures = tables["procedures"]
+        tables["procedures"] = procedures.assign(
+            description=procedures["procedure"].map(plan.texts)
+        )
+    return replace(study, tables=tables, asked=plan.asked), None

@@ -11,11 +11,12 @@ from typing import Any, Self
 
 from assessment.caching import source_digest
 from assessment.errors import InputError, refusal
+from assessment.inference.digests import Digest, formerly
 from assessment.inference.saving import content_of, rebuilt, stored_spec
 from assessment.inputs.records import AnyTable
 from assessment.models.base import Model
 from assessment.progress import stage
-from assessment.storage import write_files
+from assessment.storage import contents, write_files
 from assessment.studies.study import FAILED, Outcome, digest, outcome_from, to_bytes
 
 _CONNECT_SECONDS = 3
@@ -47,7 +48,8 @@ class Piece:
 
     def replicate(self, number: int) -> Self:
         settings = {**self.settings, "replicate": number}
-        return replace(self, settings=settings, key=f"{self.key}-{number}")
+        key = Digest(f"{self.key}-{number}", f"{formerly(self.key)}-{number}")
+        return replace(self, settings=settings, key=key)
 
 
 @dataclass
@@ -90,6 +92,10 @@ class Runner:
         if self.checkpoints is None:
             return None
         path = self.checkpoints / f"{key}.json"
+        if not path.exists() and (earlier := contents(path.with_stem(formerly(key)))):
+            with suppress(InputError):  # from now on it is found under any citation
+                write_files(self.checkpoints, {path.name: earlier})
+            path = path.with_stem(formerly(key))
         try:
             return outcome_from(path.read_bytes(), path)
         except InputError:

@@ -1,20 +1,23 @@
 """The result of a study or of one of its pieces, and its stored form. Reading one runs no code."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from hashlib import sha256
 from typing import Any
 
 import pandas as pd
 
 from assessment.errors import refusal
+from assessment.folders.layout import TUNED_PRIORS as TUNED_PRIORS
+from assessment.inference.digests import Digest, formerly
 from assessment.models.base import Check
 
 FORMAT_VERSION = 1
 CONVERGED, WARNED, NOT_CONVERGED, FAILED = "converged", "warned", "not converged", "failed"
-TUNED_PRIORS = "tuned_priors.toml"
 _TYPES = ("str", "float64", "Int64")
+_QUOTED_UNIT = re.compile(r"(landings on record \(\S+ ).*?(?= in \d+\))")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +39,8 @@ class Study:
 
     `kind` is "sensitivity", "retrospective", "selftest", "mse" or "comparison", and `estimate`
     says whether its fits are by "posterior" or by "mode". `asked` is a digest of its settings and
-    cases, and `files` holds the text of any other file that it writes.
+    cases, and `files` holds the text of any other file that it writes. `of_fit` identifies the fit
+    of a study in a results folder, and is otherwise empty.
     """
 
     kind: str
@@ -45,6 +49,7 @@ class Study:
     check_rows: tuple[Check, ...] = ()
     asked: str = ""
     files: Mapping[str, str] = field(default_factory=dict)
+    of_fit: str = ""
 
     def __repr__(self) -> str:
         return f"<{self.kind} study: {', '.join(self.tables)}>"
@@ -78,8 +83,24 @@ def fits_check(kind: str, outcomes: Mapping[Any, Outcome]) -> Check:
     return Check("study_fits", kind, len(lost), 0, "fail", advice)
 
 
-def digest(*parts: Any) -> str:
-    return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+def in_units(study: Study, units: str) -> Study:
+    """With the unit's present name in the warnings of its fits, which may be from checkpoints."""
+    if any(row.check == "cases_unlike" for row in study.check_rows):  # a case may have its own
+        return study
+    tables = {
+        name: table.assign(
+            note=table["note"].str.replace(_QUOTED_UNIT, lambda at: at[1] + units, regex=True)
+        )
+        if "note" in table
+        else table
+        for name, table in study.tables.items()
+    }
+    return replace(study, tables=tables)
+
+
+def digest(*parts: Any) -> Digest:
+    now, former = (json.dumps(own, sort_keys=True).encode() for own in (parts, formerly(parts)))
+    return Digest(sha256(now).hexdigest()[:32], sha256(former).hexdigest()[:32])
 
 
 def stacked(outcomes: Mapping[Any, Outcome], table: str, key: str) -> pd.DataFrame:
@@ -100,6 +121,7 @@ def to_bytes(result: Outcome | Study) -> bytes:
     if isinstance(result, Study):
         stored |= {"kind": result.kind, "estimate": result.estimate, "asked": result.asked}
         stored |= {"checks": [asdict(row) for row in result.check_rows], "files": result.files}
+        stored |= {"of_fit": result.of_fit}
     else:
         stored |= {"status": result.status, "note": result.note}
     stored["tables"] = {name: list(_columns(own)) for name, own in result.tables.items()}
@@ -116,7 +138,8 @@ def study_from(content: bytes, place: object) -> Study:
     stored = _parsed(content, place)
     checks = tuple(Check(**row) for row in stored["checks"])
     kind, estimate, files = stored["kind"], stored["estimate"], stored.get("files", {})
-    return Study(kind, estimate, stored["tables"], checks, stored["asked"], files)
+    asked, of_fit = stored["asked"], stored.get("of_fit", "")
+    return Study(kind, estimate, stored["tables"], checks, asked, files, of_fit)
 
 
 def _parsed(content: bytes, place: object) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Folders of results: their files, their lock, and changing them all at once."""
