@@ -24,6 +24,14 @@ def test_a_stray_chain_is_named_with_advice(offset, status):
     assert (row.target == "biomass[2]" and "biomass[2]" in row.advice) or not (offset or row.advice)
 
 
+@pytest.mark.parametrize("has_indices", [False, True])
+def test_conflicting_indices_are_suggested_only_where_there_are_some(has_indices):
+    posterior = xr.Dataset({"total": (("chain", "draw"), NOISE[..., 0] + np.c_[[0, 0, 0, 2]])})
+    advice = checks.mixing_checks(posterior, has_indices=has_indices)[0].advice
+    assert "two peaks" in advice
+    assert ("indices" in advice) == ("data.drop" in advice) == has_indices
+
+
 @pytest.mark.parametrize(("repeats", "status"), [(2, "pass"), (20, "warn"), (100, "fail")])
 def test_sticky_chains_have_few_effective_draws(repeats, status):
     row = mixing(np.repeat(NOISE, repeats, axis=1)[:, :1000])["ess_bulk"]

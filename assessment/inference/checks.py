@@ -40,7 +40,7 @@ _DIAGNOSTICS = {
         1.01,
         1.05,
         f"The chains disagree about {{}}. {_MORE_DRAWS}, and sampler.tune. If that does not help, "
-        "the posterior may have two peaks: look for indices that conflict, with data.drop.",
+        "the posterior may have two peaks: look for {conflict}.",
     ),
     "ess_bulk": _Diagnostic(
         partial(array_stats.ess, method="bulk", **_AXES),
@@ -57,9 +57,12 @@ _DIAGNOSTICS = {
 }
 
 
-def mixing_checks(posterior: xr.Dataset) -> list[Check]:
+def mixing_checks(posterior: xr.Dataset, *, has_indices: bool = False) -> list[Check]:
     """R-hat and effective sample sizes, for the worst element of each quantity that varies."""
     rows: dict[str, list[Check]] = {name: [] for name in _DIAGNOSTICS}
+    conflict = "data that conflict with each other or with a prior"
+    if has_indices:
+        conflict = "indices that conflict, with data.drop"
     for quantity in posterior.data_vars.values():
         draws, labels = _varying_elements(quantity)
         if not labels:
@@ -70,7 +73,7 @@ def mixing_checks(posterior: xr.Dataset) -> list[Check]:
             badness = diagnostic.badness(values)
             worst = int(badness.argmax())
             status = _status(warns=badness[worst] > 0, fails=badness[worst] > 1)
-            advice = "" if status == "pass" else diagnostic.advice.format(labels[worst])
+            advice = diagnostic.advice.format(labels[worst], conflict=conflict) * (status != "pass")
             limit = diagnostic.fails_at if status == "fail" else diagnostic.warns_at
             rows[name].append(
                 Check(name, labels[worst], float(values[worst]), limit, status, advice)

@@ -126,7 +126,10 @@ def _sample(
     values = density.values(chains.points.reshape(-1, density.size))
     posterior = _quantities(model, values, settings.chains)
     scalars = {str(name): found.to_numpy() for name, found in posterior.items() if found.ndim == 2}
-    rows = checks.mixing_checks(posterior.drop_vars(model.unmonitored, errors="ignore"))
+    rows = checks.mixing_checks(
+        posterior.drop_vars(model.unmonitored, errors="ignore"),
+        has_indices=isinstance(model, StockModel) and len(model.data.index_names) > 1,
+    )
     rows += checks.trajectory_checks(chains.statistics, scalars)
     statistics = {name: (SAMPLE_DIMS, found) for name, found in chains.statistics.items()}
     run = Run(

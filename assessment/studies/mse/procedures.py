@@ -130,7 +130,7 @@ class Workshop:
             variant(self.assessment or self.model, changes, draft.origin(*key), "procedure", name),
         )
         assessment = None if controls.kinds else cast(Production, changed)
-        refuse_irregular_data(changed, draft.place(*key))
+        refuse_irregular_data(changed)
         surveys = self._surveys(controls, changed, key)
         self._check_regulation(controls.regulation, key)
         if assessment:

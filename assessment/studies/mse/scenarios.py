@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from assessment.arrays import Floats
-from assessment.errors import refusal, suggestion
+from assessment.errors import InputError, refusal, suggestion
 from assessment.inference.fitting import study_fit
 from assessment.inference.result import Fit, draws_or_mode
 from assessment.inputs.names import clean_name
@@ -89,7 +89,7 @@ def scenarios(model: StockModel, settings: Mse) -> Iterator[tuple[str, Scenario]
             fix = f'Write one of {", ".join(_POINTS)}, or {{ quantile = 0.1, of = "msy" }}'
             raise refusal(model.draft.place(*key, "at"), f"{at!r} is unknown", fix)
         own = cast(StockModel, variant(model, layer, model.draft.origin(*key), "scenario", name))
-        refuse_irregular_data(own, model.draft.place(*key))
+        refuse_irregular_data(own)
         if (own.advice_year, own.spec.units) != (model.advice_year, model.spec.units):
             cause = "its last year or its unit is not the operating model's"
             raise refusal(model.draft.place(*key), cause, "Give it a study of its own")
@@ -101,21 +101,40 @@ def scenarios(model: StockModel, settings: Mse) -> Iterator[tuple[str, Scenario]
         yield name, Scenario(own, at, given, _settings(layer))
 
 
-def refuse_irregular_data(model: StockModel, place: str) -> None:
+def refuse_irregular_data(model: StockModel) -> None:
     """The loop continues series of known landings and of indices in the same years."""
-    data, options = model.data, model.spec.options
-    irregular = {
-        "no index": not data.index_names,
-        "an index in the year after the last landings": len(data.indices) > len(data.years),
-        "a survey within the year": data.timing is not None,
-        "an unknown catch": not data.is_known.all(),
-        "a detection limit": getattr(options, "detection_limit", None) is not None,
-    }
-    for name in (name for name, has in irregular.items() if has):
-        raise refusal(
-            place,
-            f"'{model.spec.title}' has {name}, which the closed loop cannot simulate",
-            "Use a spec with known landings, and indices above zero at the start of those years",
+    data, draft = model.data, model.draft
+
+    def irregular(place: str, what: str, fix: str) -> InputError:
+        cause = f"'{model.spec.title}' has {what}, which the closed loop cannot simulate"
+        return refusal(place, cause, fix)
+
+    if not data.index_names:
+        raise irregular(draft.name, "no index", "Add data.indices")
+    indices = model.tables["indices"].source
+    if len(data.indices) > len(data.years):
+        raise irregular(
+            f"{indices}, year {data.index_years[-1]}",
+            "an index in the year after the last landings",
+            f"Leave that year out with reading.indices.last_year = {data.years[-1]}",
+        )
+    if data.timing is not None:
+        place, fix = indices, "Write whole years"
+        if getattr(model.spec.options, "index_timing", None):
+            place, fix = draft.place("options", "index_timing"), "Remove this key"
+        fix += ", which puts each survey at the start of its year"
+        raise irregular(place, "a survey within the year", fix)
+    if not data.is_known.all():
+        raise irregular(
+            f"{model.tables['landings'].source}, year {data.years[~data.is_known][0]}",
+            "an unknown catch",
+            "Write an estimate for each unknown catch, and remove options.missing_landings",
+        )
+    if getattr(model.spec.options, "detection_limit", None) is not None:
+        raise irregular(
+            draft.place("options", "detection_limit"),
+            "a detection limit",
+            "Remove this key, and put a value above zero in place of each zero of the index",
         )
 
 
