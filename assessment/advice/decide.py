@@ -1,14 +1,17 @@
 """From a fit to advice."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from assessment import memory
+from assessment.advice.cost import decision_need
 from assessment.advice.decision_table import decision_table, kobe_matrix
 from assessment.advice.next_survey import quota_by_survey
-from assessment.advice.projection import projections
+from assessment.advice.projection import NUMBERS_AT_ONCE, Projection, option_names, projections
 from assessment.advice.tag_quota import quota_table, tag_quota
 from assessment.arrays import Floats
 from assessment.errors import refusal
@@ -38,6 +41,25 @@ class Advice:
         return f"<advice for {self.year}: quota {self.quota:,.6g}>"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class _BiomassOnDemand(Mapping[str, Floats]):
+    """Projections that are too many to keep. The seed makes each the same as it was."""
+
+    model: StockModel
+    posterior: xr.Dataset
+    seed: int
+    options: list[str]
+
+    def __getitem__(self, option: str) -> Floats:
+        return dict(projections(self.model, self.posterior, self.seed, [option]))[option].biomass
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.options)
+
+    def __len__(self) -> int:
+        return len(self.options)
+
+
 def decide(fit: Fit, *, progress: bool = False) -> Advice:
     """Project the posterior under each option in the spec's [decision], with the fit's seed."""
     require_advice(fit.model)
@@ -50,12 +72,28 @@ def decide(fit: Fit, *, progress: bool = False) -> Advice:
             model.advice_year, quota, options_table(fit), pd.DataFrame(), pd.DataFrame(), {}
         )
     model = stock_model(fit)
-    with stage("Projecting", shown=progress):
-        paths = dict(projections(model, posterior, fit.seed))
-        table = decision_table(model, posterior, paths)
+    table, biomass = _projected(model, posterior, fit.seed, progress)
     by_survey = quota_by_survey(model, posterior, quota, fit.seed, progress=progress)
-    biomass = {option: path.biomass for option, path in paths.items()}
     return Advice(model.advice_year, quota, table, kobe_matrix(table), by_survey, biomass)
+
+
+def _projected(
+    model: StockModel, posterior: xr.Dataset, seed: int, progress: bool
+) -> tuple[pd.DataFrame, Mapping[str, Floats]]:
+    """The decision table, and each option's biomass."""
+    memory.require(decision_need(model, posterior["b0"].size))
+    options, kept = option_names(model, posterior), {}
+
+    def paths(advance: Callable[[int], None]) -> Iterator[tuple[str, Projection]]:
+        for done, (option, path) in enumerate(projections(model, posterior, seed), 1):
+            if len(options) * path.biomass.size <= NUMBERS_AT_ONCE:
+                kept[option] = path.biomass
+            yield option, path
+            advance(done)
+
+    with stage("Projecting", shown=progress, total=len(options)) as advance:
+        table = decision_table(model, posterior, paths(advance))
+    return table, kept or _BiomassOnDemand(model, posterior, seed, options)
 
 
 def options_table(fit: Fit) -> pd.DataFrame:
@@ -64,10 +102,13 @@ def options_table(fit: Fit) -> pd.DataFrame:
     if isinstance(fit.model, AbundanceModel):
         return quota_table(fit.model, posterior)
     model = stock_model(fit)
-    return decision_table(model, posterior, dict(projections(model, posterior, fit.seed)))
+    return decision_table(model, posterior, projections(model, posterior, fit.seed))
 
 
 def require_advice(model: Model) -> None:
+    """Refuse, before any fit, a model that gives no quota or whose projections would not fit."""
+    if isinstance(model, StockModel):
+        memory.require(decision_need(model, model.spec.sampler.chains * model.spec.sampler.draws))
     if model.gives_advice:
         return
     if isinstance(model, AbundanceModel):

@@ -1,6 +1,6 @@
 """Outcomes and risks of each option, by state of nature."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,19 @@ _ROUNDING = 1e-8  # fishing at exactly U_MSY is not overfishing, nor a solved F 
 
 
 def decision_table(
-    model: StockModel, posterior: xr.Dataset, paths: Mapping[str, Projection]
+    model: StockModel, posterior: xr.Dataset, paths: Iterable[tuple[str, Projection]]
 ) -> pd.DataFrame:
+    """Each option is summarised before the next is taken, so none need be kept."""
     states = states_of_nature(flat(posterior["depletion"])[:, -1])
-    rows = []
-    for option, path in paths.items():
-        outcomes = _outcomes(path, posterior, model.spec.decision)
+    tables = []
+    for option, path in paths:
+        outcomes, rows = _outcomes(path, posterior, model.spec.decision), []
         for state, members in states.items():
             for name, values in outcomes.items():
                 for year, summary in enumerate(summaries(values[:, members]), model.advice_year):
                     rows.append((option, state, year, name, *summary))
-    return pd.DataFrame(rows, columns=COLUMNS)
+        tables.append(pd.DataFrame(rows, columns=COLUMNS))
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
 
 
 def kobe_matrix(table: pd.DataFrame) -> pd.DataFrame:

@@ -6,10 +6,12 @@ from numbers import Integral
 import numpy as np
 import xarray as xr
 
+from assessment import memory
 from assessment.arrays import Floats
 from assessment.errors import refusal
-from assessment.inference import checks
+from assessment.inference import checks, cost
 from assessment.inference.density import Density, Target, compiled
+from assessment.inference.dimensions import dimensions
 from assessment.inference.mode import Mode, find_mode
 from assessment.inference.result import DEFAULT_SEED, Fit, Run, current_versions
 from assessment.inference.start import refuse_non_finite_start
@@ -18,7 +20,7 @@ from assessment.models.base import SAMPLE_DIMS, Check, Model
 from assessment.models.blueprint import Blueprint
 from assessment.models.plausibility import plausibility_checks
 from assessment.models.stock import StockModel
-from assessment.progress import stage
+from assessment.progress import say, stage
 
 _SEEDS = range(2**32)
 _MOST_TARGET_ACCEPT = 0.998
@@ -39,6 +41,7 @@ def fit(
 
     A run that has not converged is repeated with more draws or smaller steps, up to
     `sampler.extensions` times. Nothing is raised if the last one fails too: see `Fit.converged`.
+    A fit that would not fit in memory raises an InputError before it starts.
     """
     return _fit(model, seed, mode_only, progress, in_study=False)
 
@@ -67,12 +70,17 @@ def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: 
     if not isinstance(seed, Integral) or int(seed) not in _SEEDS:
         raise refusal("seed", f"{seed!r} is not allowed", f"Give a whole number, 0 to {_SEEDS[-1]}")
     seed = int(seed)
+    sizes = dimensions(model)
+    for need in cost.fit_needs(model, sizes, mode_only=mode_only, in_study=in_study):
+        memory.require(need)
+    if progress and (warning := cost.duration_warning(model, sizes, mode_only=mode_only)):
+        say(warning)
     blueprint = model.blueprint()
     compiled(blueprint, progress=progress)
-    refuse_non_finite_start(model, blueprint)
     with stage("Finding the mode", shown=progress):
+        refuse_non_finite_start(model, blueprint)
         mode = find_mode(blueprint)
-    at_mode = quantities_at(model, mode)
+        at_mode = quantities_at(model, mode)
     groups = {"mode": at_mode.isel(chain=0, draw=0, drop=True)}
     rows = checks.mode_checks(mode, blueprint.if_stuck)
     runs: list[Run] = []
@@ -91,6 +99,10 @@ def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: 
             if len(runs) > settings.extensions or not _is_worth_repeating(runs, settings):
                 break
             settings = _extended(settings, sample.run)
+            need = cost.sampling_need(model, sizes, settings, in_study=in_study)
+            if cause := memory.shortfall(need):
+                rows.append(_not_extended(settings, cause))
+                break
         posterior = sample.posterior
         rows = [*sample.checks, *rows, *model.checks(posterior)]
         rows += checks.conflict_checks(model.parameters, posterior)
@@ -159,6 +171,14 @@ def _extended(settings: Sampler, run: Run) -> Sampler:
     if run.unmet != ("divergences",):
         changes |= {"draws": 2 * settings.draws, "tune": 2 * settings.tune}
     return settings.model_copy(update=changes)
+
+
+def _not_extended(settings: Sampler, cause: str) -> Check:
+    advice = (
+        f"The sampler did not pass its checks and was not run again, as {cause}. Fit with more "
+        "memory, or with fewer sampler.chains."
+    )
+    return Check("extension_memory", "all", settings.chains * settings.draws, 0, "warn", advice)
 
 
 def _quantities(model: Model, values: dict[str, Floats], chains: int) -> xr.Dataset:

@@ -74,12 +74,16 @@ def run_chains(
 
 def _starts(density: Density, mode: Floats | None) -> Callable[[int], Floats]:
     """Scattered about the origin, or about the mode as widely as the curvature there suggests."""
-    centre, spread = np.zeros(density.size), _START_JITTER * np.eye(density.size)
-    if mode is not None and density.blueprint.starts_at_mode:
-        centre = np.clip(mode, -_FURTHEST_START, _FURTHEST_START)
-        curvature, directions = np.linalg.eigh(-density.hessian(centre))
-        spread = 2 * directions / np.sqrt(np.maximum(curvature, 4))
-    return lambda seed: centre + spread @ np.random.default_rng(seed).uniform(-1, 1, density.size)
+
+    def jitter(seed: int) -> Floats:
+        return np.random.default_rng(seed).uniform(-1, 1, density.size)
+
+    if mode is None or not density.blueprint.starts_at_mode:
+        return lambda seed: _START_JITTER * jitter(seed)
+    centre = np.clip(mode, -_FURTHEST_START, _FURTHEST_START)
+    curvature, directions = np.linalg.eigh(-density.hessian(centre))
+    spread = 2 * directions / np.sqrt(np.maximum(curvature, 4))
+    return lambda seed: centre + spread @ jitter(seed)
 
 
 def _for_nutpie(density: Density, start: Callable[[int], Floats]) -> CompiledPyMCModel:

@@ -1,7 +1,8 @@
 """Several fits of one stock as one weighted posterior, with its own decision table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import batched
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,14 @@ import xarray as xr
 
 from assessment.advice.decide import stock_model
 from assessment.advice.decision_table import decision_table
-from assessment.advice.projection import Projection, candidate_catches, projections
+from assessment.advice.projection import (
+    Projection,
+    candidate_catches,
+    joined,
+    option_names,
+    options_at_once,
+    projections,
+)
 from assessment.arrays import Floats
 from assessment.inference.estimates import estimates_table
 from assessment.inference.result import Fit
@@ -51,19 +59,16 @@ def ensemble(fits: Mapping[str, Fit], weights: Floats) -> tuple[pd.DataFrame, pd
     total = min(
         _MOST_DRAWS, *(own.tree["posterior"]["quota"].size / weight for own, weight in members)
     )
-    posteriors, paths = [], []
+    posteriors, sources = [], []
     for number, (fit, weight) in enumerate(members):
         model, draws = stock_model(fit), _some_draws(fit, round(total * weight))
         if draws.sizes["draw"]:
             decision = model.spec.decision.model_copy(update=common)
             model = replace(model, spec=model.spec.model_copy(update={"decision": decision}))
-            paths.append(dict(projections(model, draws, fit.seed + number)))
+            sources.append((model, draws, fit.seed + number))
             posteriors.append(draws[_RATIOS + _SIZES])
     pooled = xr.concat(posteriors, "draw", join="inner")
-    options = [name for name in paths[0] if all(name in own for own in paths)]
-    table = decision_table(
-        first, pooled, {name: _joined([own[name] for own in paths]) for name in options}
-    )
+    table = decision_table(first, pooled, _pooled_projections(sources))
     if len({stock_model(own).biomass_name for own, _ in members}) > 1:
         pooled, table = pooled[_RATIOS], table[table["quantity"] != "biomass"]
     estimates = estimates_table(pooled.isel(chain=0, draw=0, drop=True), pooled)
@@ -81,11 +86,13 @@ def _some_draws(fit: Fit, count: int) -> xr.Dataset:
     return chosen.rename(pick="draw").expand_dims("chain")
 
 
-def _joined(paths: list[Projection]) -> Projection:
-    shared = [name for name in paths[0].outcomes if all(name in own.outcomes for own in paths)]
-    return Projection(
-        biomass=np.hstack([own.biomass for own in paths]),
-        exploitable=np.hstack([own.exploitable for own in paths]),
-        wanted_catch=np.hstack([own.wanted_catch for own in paths]),
-        outcomes={name: np.hstack([own.outcomes[name] for own in paths]) for name in shared},
-    )
+def _pooled_projections(
+    sources: list[tuple[StockModel, xr.Dataset, int]],
+) -> Iterator[tuple[str, Projection]]:
+    """The options that every model has, from each one's draws and seed."""
+    first, *others = (option_names(model, draws) for model, draws, _ in sources)
+    options = [name for name in first if all(name in names for names in others)]
+    years = sources[0][0].spec.decision.years + 1
+    for some in batched(options, options_at_once(years, _MOST_DRAWS)):
+        paths = [dict(projections(*source, only=some)) for source in sources]
+        yield from ((name, joined([by_option[name] for by_option in paths])) for name in some)
