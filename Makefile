@@ -8,7 +8,7 @@ PYTHON ?= $(shell for python in python3 python3.12 python3.13 python3.14 \
 	&& echo "$$python" && break; done)
 
 .PHONY: example validate test test-long test-wheel lint bench bench-production bench-age bench-tags bench-studies bench-mse \
-	bench-sampling bench-inputs
+	bench-sampling bench-inputs bench-memory
 
 example: .venv/installed
 	$(BIN)/assess run fits/sablefish.toml
@@ -39,7 +39,7 @@ validate: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/production_stocks.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/production_coverage.py
 
-bench: bench-production bench-age bench-tags bench-studies bench-mse bench-sampling bench-inputs
+bench: bench-production bench-age bench-tags bench-studies bench-mse bench-sampling bench-inputs bench-memory
 
 bench-production: .venv/installed
 	$(BIN)/python benchmarks/production_vs_jags.py
@@ -68,6 +68,9 @@ bench-sampling: .venv/installed
 
 bench-inputs: .venv/installed
 	$(BIN)/python benchmarks/input_size.py
+
+bench-memory: .venv/installed
+	$(BIN)/python benchmarks/memory_peaks.py
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "Python 3.12 or newer is needed: make PYTHON=..."; exit 1; }

@@ -18,7 +18,8 @@ from contextlib import contextmanager, suppress
 from typing import NoReturn
 
 INTERRUPTED = 130
-_SECONDS_TO_TIDY_UP = 3.0
+_SECONDS_TO_TIDY_UP = 2.0
+_ROUNDS_OF_KILLING = 3
 _SHOW_CURSOR = b"\x1b[?25h\n"  # a progress bar hides it
 
 
@@ -74,7 +75,8 @@ class Watch:
     def _end(self) -> NoReturn:
         with self._ending:
             try:
-                _kill_children()
+                with suppress(Exception):  # an import may have been broken off anywhere
+                    _kill_children()
                 stderr = 2 if self._stderr is None else self._stderr
                 os.write(stderr, (_SHOW_CURSOR if os.isatty(stderr) else b"") + b"Interrupted.\n")
             finally:
@@ -100,11 +102,40 @@ def answered(*, until_exit: bool = False) -> Iterator[None]:
             watch.close()
 
 
-def _kill_children() -> None:
-    import psutil
+@contextmanager
+def hidden_from_children() -> Iterator[None]:
+    """Processes started by the block, or later by its threads, never see Ctrl-C.
 
-    children = psutil.Process().children(recursive=True)
-    for child in children:
-        with suppress(psutil.Error):
-            child.kill()
-    psutil.wait_procs(children, timeout=1)
+    A terminal sends it to the whole process group, and each worker would print a traceback.
+    """
+    if sys.platform == "win32":
+        import ctypes
+
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+        try:
+            yield
+        finally:
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
+    else:
+        from multiprocessing import resource_tracker
+
+        resource_tracker.ensure_running()  # starting it later would unblock the signal
+        previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+
+
+def _kill_children() -> None:
+    """Until none is left, as Dask starts a new worker for each that dies."""
+    if multiprocessing := sys.modules.get("multiprocessing.util"):
+        import psutil
+
+        multiprocessing._run_finalizers(0)  # its named semaphores would outlive the process
+        for _ in range(_ROUNDS_OF_KILLING):
+            children = psutil.Process().children(recursive=True)
+            for child in children:
+                with suppress(psutil.Error):
+                    child.kill()
+            psutil.wait_procs(children, timeout=0.2)

@@ -17,7 +17,7 @@ from assessment.errors import refusal
 
 MB, GB = 2**20, 2**30
 # What a process holds once it has loaded the libraries and compiled a model.
-_RESIDENT_AT_REST, _MAPPED_AT_REST = 600 * MB, 1300 * MB
+_RESIDENT_AT_REST, _MAPPED_AT_REST = 600 * MB, 1500 * MB
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _CGROUP_FILES = (  # the limit, the use, and the part of the use that is only a cache of files
     ("memory.max", "memory.current", "inactive_file"),
@@ -82,9 +82,9 @@ def require(need: Need) -> None:
         raise refusal(need.place, cause, need.fix)
 
 
-def processes_that_fit(need: Need) -> int:
-    """How many new processes can each do this work at once."""
-    return int(min(_resident_room().values()) // (_RESIDENT_AT_REST + need.size))
+def room_for_each(processes: int) -> float:
+    """The size of the work that so many new processes can each do at once."""
+    return min(_resident_room().values()) / processes - _RESIDENT_AT_REST
 
 
 def size_text(size: float) -> str:

@@ -21,6 +21,7 @@ LAYERS = [
         "caching",
         "errors",
         "folders",
+        "installed",
         "interrupts",
         "limits",
         "memory",

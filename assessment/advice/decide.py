@@ -102,6 +102,7 @@ def options_table(fit: Fit) -> pd.DataFrame:
     if isinstance(fit.model, AbundanceModel):
         return quota_table(fit.model, posterior)
     model = stock_model(fit)
+    memory.require(decision_need(model, posterior["b0"].size))
     return decision_table(model, posterior, projections(model, posterior, fit.seed))
 
 

@@ -12,7 +12,7 @@ _STATISTICS = 60  # numbers that nutpie keeps of each step, besides the point
 _CHECKED_PER_CHAIN = 50  # draws whose histories the check of compositions holds, at most
 _ANY_FIT = 100 * MB  # nutpie, its threads, and the netCDF library
 _VERY_LONG = 3600  # seconds
-_STEPS_TO_MODE, _GRADIENTS_PER_DRAW = 300, 50
+_STEPS_TO_MODE, _GRADIENTS_PER_DRAW = 100, 50
 
 
 def mode_need(model: Model, sizes: Dimensions) -> Need:
@@ -64,7 +64,8 @@ def fit_needs(model: Model, sizes: Dimensions, *, mode_only: bool, in_study: boo
 
 def duration_warning(model: Model, sizes: Dimensions, *, mode_only: bool) -> str | None:
     """For a fit that may take over an hour. It is a rough figure, for one core."""
-    gradients = _STEPS_TO_MODE * (1 + 4 * sizes.integrated)
+    steps = _STEPS_TO_MODE + 3 * (sizes.coordinates - sizes.integrated)
+    gradients = steps * (1 + 4 * sizes.integrated)
     if not mode_only:
         settings = model.spec.sampler
         gradients += settings.chains * (settings.tune + settings.draws) * _GRADIENTS_PER_DRAW

@@ -66,7 +66,7 @@ def _of_production(model: Production) -> Dimensions:
     is_timed = model.data.timing is not None
     has_catches = model.spec.options.catch_cv > 0 or not model.data.is_known.all()
     return Dimensions(
-        text=f"{years - 1:,} years x {indices:,} indices",
+        text=f"{years - 1:,} years" + (f" x {indices:,} indices" if indices > 1 else ""),
         fix="fit fewer years or indices",
         coordinates=len(model.parameters) + years * (1 + (model.spec.options.catch_cv > 0)),
         integrated=years * integrates_states(model.scaled),

@@ -91,6 +91,8 @@ def _fit(model: Model, seed: int, mode_only: bool, progress: bool, *, in_study: 
         if not density.size:
             cause = "every parameter is fixed, so there is nothing to sample"
             raise refusal(model.draft.place("priors"), cause, "Give one a prior, or use --mode")
+        # Again, as compiling may have left the process larger than was foreseen.
+        memory.require(cost.sampling_need(model, sizes, settings, in_study=in_study))
         while True:
             sample = _sample(
                 model, density, mode.point, settings, seed, progress, 1 if in_study else None

@@ -10,15 +10,22 @@ from assessment.report import style
 from assessment.report.tables import option_label
 
 _YEARS_OF_HISTORY = 10
+_MOST_OPTIONS = 36
 
 
 def projections(fit: Fit, advice: Advice) -> Figure:
     model, posterior = stock_model(fit), draws_or_mode(fit)
     past = posterior["b_over_b_msy"].isel(year=slice(-_YEARS_OF_HISTORY - 1, -1))
     years = np.arange(int(past["year"][0]), model.advice_year + model.spec.decision.years + 1)
-    figure, axes = style.panels(len(advice.projected_biomass), 3, 2.3, share_y=True)
-    for panel, (option, biomass) in zip(axes, advice.projected_biomass.items(), strict=True):
-        future = biomass / flat(posterior["b_msy"])
+    options = list(advice.projected_biomass)
+    positions = np.linspace(0, len(options) - 1, min(len(options), _MOST_OPTIONS))
+    shown = [options[round(position)] for position in positions]
+    figure, axes = style.panels(len(shown), 3, 2.3, share_y=True)
+    if len(shown) < len(options):
+        note = f"{len(shown)} of the {len(options):,} options, evenly spaced. decision.csv has all."
+        figure.suptitle(note, fontsize=10)
+    for panel, option in zip(axes, shown, strict=True):
+        future = advice.projected_biomass[option] / flat(posterior["b_msy"])
         style.fan(panel, years, np.hstack([flat(past), future.T]))
         panel.axvline(model.advice_year, color=style.DATA, lw=0.6, ls=":")
         panel.set_ylabel(style.B_RATIO, fontsize=9)

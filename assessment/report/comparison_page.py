@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from assessment.report import overlays
+from assessment.report.fonts import one_warning
 from assessment.report.numbers import figure
 from assessment.report.rendering import png, rendered
 from assessment.report.study_wording import foremost, name_of, shown_column, sound
@@ -31,7 +32,8 @@ def comparison_files(study: Study) -> tuple[bytes, dict[str, bytes]]:
             dict(zip(names, names, strict=True)),
         ),
     }
-    pictures = {name: png(own) for name, own in figures.items() if own is not None}
+    with one_warning():
+        pictures = {name: png(own) for name, own in figures.items() if own is not None}
     page = rendered(
         "comparison.html", pictures, study=study, units=units, findings=list(findings(study))
     )

@@ -28,6 +28,7 @@ from assessment.report import (
     tag_wording,
     wording,
 )
+from assessment.report.fonts import one_warning
 from assessment.report.rendering import png, rendered
 from assessment.report.study_figures import study_figures
 from assessment.studies.study import Study
@@ -59,7 +60,7 @@ def report_files(
     fit: Fit, advice: Advice | None, studies: Sequence[Study] = (), *, progress: bool = False
 ) -> tuple[bytes, dict[str, bytes]]:
     """The page, and each figure as PNG."""
-    with stage("Drawing the report", shown=progress):
+    with stage("Drawing the report", shown=progress), one_warning():
         pictures = {name: png(figure) for name, figure in _figures(fit, advice, studies)}
     model, is_stock = fit.model, isinstance(fit.model, StockModel)
     page = rendered(

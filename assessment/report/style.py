@@ -9,12 +9,16 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from assessment import memory
 from assessment.arrays import Floats
 from assessment.inputs.spec import Decision
+from assessment.report.fonts import LegibleFigure
 
 POSTERIOR, MODE, DATA, PRIOR = "#1f5f9f", "#c8500a", "#222222", "#777777"
 RED, YELLOW, ORANGE, GREEN = "#f4c7c3", "#fcf0c0", "#fadcb4", "#cfe8cf"
 WIDTH = 9.0  # inches
+_FEW_PANELS = 60
+_BYTES_PER_PANEL, _BYTES_PER_SQUARE_INCH = 1_000_000, 250_000
 
 B_RATIO = r"$B/B_\mathrm{MSY}$ (ratio)"
 U_RATIO = r"$U/U_\mathrm{MSY}$ (ratio)"
@@ -35,7 +39,11 @@ def panels(
     """A figure with `count` axes, each row `height` inches high."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(width, rows * height + 0.4), layout="constrained")
+    size = count * _BYTES_PER_PANEL + width * rows * height * _BYTES_PER_SQUARE_INCH
+    if count > _FEW_PANELS:
+        fix = "Leave some series out with data.drop, or read the CSV files in place of the report"
+        memory.require(memory.Need(size, "the report", f"a figure of {count:,} panels", fix))
+    figure = LegibleFigure(figsize=(width, rows * height + 0.4), layout="constrained")
     axes: list[Axes] = []
     for number in range(1, count + 1):
         shared = axes[0] if share_y and axes else None

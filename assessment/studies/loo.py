@@ -11,8 +11,6 @@ from assessment.inference.result import Fit
 from assessment.models.base import SAMPLE_DIMS, Check
 from assessment.studies.power_scaling import FEWEST_DRAWS
 
-_MOST_K = 0.7
-
 
 def are_comparable(fits: Mapping[str, Fit]) -> bool:
     """The same observations, and for compositions the same measure: densities or counts."""
@@ -42,7 +40,7 @@ def loo_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
     rows = []
     for name, own in found.items():
         gaps = (own.elpd_i - best.elpd_i).to_numpy()
-        unreliable = int((own.pareto_k > _MOST_K).sum())
+        unreliable = int((own.pareto_k > own.good_k).sum())
         rows.append(
             (
                 name,
@@ -54,6 +52,7 @@ def loo_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
                 weights[name],
                 gaps.size,
                 unreliable,
+                own.good_k,
             )
         )
     columns = [
@@ -66,6 +65,7 @@ def loo_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
         "stacking_weight",
         "observations",
         "unreliable",
+        "pareto_k_limit",
     ]
     return pd.DataFrame(rows, columns=columns)
 
@@ -79,7 +79,8 @@ def loo_checks(table: pd.DataFrame) -> list[Check]:
             row.unreliable,
             0,
             f"In {row.fit}, {row.unreliable} of {row.observations} observations have a Pareto k "
-            f"over {_MOST_K}, so its LOO is too hopeful. Compare hindcasts too.",
+            f"over {row.pareto_k_limit:.2g}, the limit for its number of draws, so its LOO is too "
+            "hopeful. Compare hindcasts too.",
         )
         for row in table.itertuples()
     ]

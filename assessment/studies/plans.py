@@ -7,6 +7,7 @@ from typing import Protocol, cast
 from assessment.inference.digests import formerly
 from assessment.inference.result import Fit
 from assessment.inputs.spec_files import STUDY_SECTIONS
+from assessment.memory import Need
 from assessment.models.base import Check, Model
 from assessment.studies.mse.plan import MsePlan
 from assessment.studies.retrospective import RetrospectivePlan
@@ -24,6 +25,9 @@ class Plan(Protocol):
     def asked(self) -> str: ...
 
     def describe(self) -> str: ...
+
+    def needs(self) -> list[Need]:
+        """The memory for all its results, and then that for its pieces."""
 
     def run(self, fit: Fit, runner: Runner) -> Study: ...
 

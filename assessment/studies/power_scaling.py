@@ -54,7 +54,7 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
         for own in leading(fit.model, fit.posterior)
         if np.ptp(own.draws) > 1e-12 * np.abs(own.draws).max()
     ]
-    rows, pulls = [], {}
+    rows, pulls, most_k = [], {}, pareto_k_limit(fit)
     for (name, kind), density in components.items():
         near = [weights(density, power) for power in (1 / _NEAR, _NEAR)]
         far = [weights(density, power) for power in (WEAKER, STRONGER)]
@@ -63,8 +63,8 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
             scaled = np.log(draws) if draws.min() > 0 else draws
             sensitivity, error = _sensitivity(np.array([scaled, near[0][0], near[1][0]]))
             pulls[name, kind, label[0]] = np.cov(scaled, density)[0, 1]
-            means = [own @ draws if k <= _MOST_K else np.nan for own, k in far]
-            diagnosis = UNRELIABLE if max(k for _, k in near) > _MOST_K else ""
+            means = [own @ draws if k <= most_k else np.nan for own, k in far]
+            diagnosis = UNRELIABLE if max(k for _, k in near) > most_k else ""
             pareto_k = max(k for _, k in far)
             shifts = means[0], draws.mean(), means[1]
             rows.append((name, kind, *label, sensitivity, diagnosis, *shifts, pareto_k, error))
@@ -87,6 +87,11 @@ def power_scaling(fit: Fit) -> pd.DataFrame:
         for row in table.itertuples()
     ]
     return table
+
+
+def pareto_k_limit(fit: Fit) -> float:
+    """As in ArviZ's LOO: fewer draws bear less of a tail."""
+    return float(min(1 - 1 / np.log10(fit.tree["sample_stats"]["lp"].size), _MOST_K))
 
 
 def weights(log_density: Floats, power: float) -> tuple[Floats, float]:
@@ -115,14 +120,14 @@ def _sensitivity(draws_and_weights: Floats) -> tuple[float, float]:
     return whole, np.sqrt(max(np.mean(np.square(batches)) - whole**2, 0) / (_BATCHES - 1))
 
 
-def reliability_check(table: pd.DataFrame) -> Check:
+def reliability_check(table: pd.DataFrame, most_k: float) -> Check:
     worst = table.loc[table["pareto_k"].idxmax()]
     advice = (
         f"The draws cannot be reweighted as far as the power {WEAKER} or {STRONGER} of "
         f"{worst['component']}, so those means are blank. Refit with a case to see that effect."
     )
     k = worst["pareto_k"]
-    return Check.warning_if(k > _MOST_K, "pareto_k", worst["component"], k, _MOST_K, advice)
+    return Check.warning_if(k > most_k, "pareto_k", worst["component"], k, most_k, advice)
 
 
 def _prior_contractions(model: Model, posterior: xr.Dataset) -> dict[str, Contraction]:

@@ -8,12 +8,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from assessment import memory
 from assessment.errors import InputError, refusal
+from assessment.inference.dimensions import dimensions
 from assessment.inference.fitting import study_fit
 from assessment.inference.result import Fit, draws_or_mode
 from assessment.inputs.spec import Retrospective
 from assessment.models.base import POOL, Check, Model
 from assessment.models.stock import NextSurvey, StockModel
+from assessment.studies import cost
 from assessment.studies.mohn import abundance_observations, no_rho_check, rho_checks
 from assessment.studies.peeling import data_years, peeled
 from assessment.studies.residuals import runs_checks
@@ -55,6 +58,7 @@ class RetrospectivePlan:
     last_years: list[int]
     removed: list[int]
     peels: Mapping[int, Piece]
+    results_need: memory.Need
 
     @classmethod
     def of(cls, model: Model, seed: int) -> Self:
@@ -75,7 +79,9 @@ class RetrospectivePlan:
             for peel, earlier in shortened.items()
         }
         kept = [abundance_observations(one) for one in (model, *shortened.values())]
-        return cls(settings, years[: count + 1], [kept[0] - number for number in kept], peels)
+        rows, removed = count * dimensions(model).quantities, [kept[0] - number for number in kept]
+        need = cost.results_need(place, count, rows, f"{count} peels", "Ask for fewer")
+        return cls(settings, years[: count + 1], removed, peels, need)
 
     @property
     def needs_posterior(self) -> bool:
@@ -88,7 +94,11 @@ class RetrospectivePlan:
     def describe(self) -> str:
         return f"Retrospective: peels back to {self.last_years[-1]}, by {self.settings.estimate}."
 
+    def needs(self) -> list[memory.Need]:
+        return [self.results_need, *(piece.need for piece in self.peels.values())]
+
     def run(self, fit: Fit, runner: Runner) -> Study:
+        memory.require(self.results_need)
         require_posterior(fit, "retrospective", self.needs_posterior)
         full, model = fit if self.needs_posterior else fit.mode_alone(), fit.model
         found = runner.run("Retrospective", self.peels)

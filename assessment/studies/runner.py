@@ -1,26 +1,24 @@
 """Running a study's pieces: here, in local processes or on a cluster, saving each as it ends."""
 
-import logging
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
-from assessment.caching import source_digest
+from assessment import memory
 from assessment.errors import InputError, refusal
 from assessment.inference.digests import Digest, formerly
 from assessment.inference.saving import content_of, rebuilt, stored_spec
 from assessment.inputs.records import AnyTable
+from assessment.installed import package_digest
 from assessment.models.base import Model
-from assessment.progress import stage
+from assessment.progress import say, stage
 from assessment.storage import contents, write_files
+from assessment.studies.cluster import Cluster, connected, local_workers
+from assessment.studies.cost import fit_need, largest
 from assessment.studies.study import FAILED, Outcome, digest, outcome_from, to_bytes
-
-_CONNECT_SECONDS = 3
-_MOST_IN_FLIGHT = 512  # pieces that the scheduler holds at once
 
 type Work = Callable[..., Outcome]
 
@@ -35,12 +33,18 @@ class Piece:
     seed: int
     settings: Mapping[str, Any]
     key: str  # follows from what the result depends on, and from nothing else
+    need: memory.Need
     is_saved: bool = True
 
     @classmethod
     def of(cls, work: Work, model: Model, seed: int, **settings: Any) -> Self:
         key = digest(work.__name__, content_of(model), seed, settings)
-        return cls(work, stored_spec(model), dict(model.tables), seed, settings, key)
+        need = fit_need(model, by_mode=settings.get("by_mode", True))
+        return cls(work, stored_spec(model), dict(model.tables), seed, settings, key, need)
+
+    def needing(self, need: memory.Need) -> Self:
+        """For work that is not a fit."""
+        return replace(self, need=need)
 
     def given(self, identity: object, **settings: Any) -> Self:
         """With settings that are no plain JSON, or are large. `identity` stands for them."""
@@ -62,12 +66,19 @@ class Runner:
     checkpoints: Path | None = None
     progress: bool = False
     _opened: ExitStack = field(default_factory=ExitStack)
+    _cluster: Cluster | None = None
+    _room_of_worker: float = 0
 
     def __enter__(self) -> Self:
         if isinstance(self.workers, bool) or not isinstance(self.workers, int) or self.workers < 1:
             raise refusal("workers", f"{self.workers!r} is not allowed", "Give 1 or more")
         if self.scheduler is not None:
-            self.client = self._opened.enter_context(_connected(self.scheduler))
+            self.client = self._opened.enter_context(connected(self.scheduler))
+        if self.client is not None:
+            self._cluster = Cluster(self.client, is_local=False, progress=self.progress)
+            with self._opened:  # closed, unless the check passes
+                self._cluster.check()
+                self._opened = self._opened.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -104,30 +115,32 @@ class Runner:
             return None
 
     def _results(self, pieces: list[Piece]) -> Iterator[tuple[Piece, bytes]]:
-        if self.client is None and min(self.workers, len(pieces)) > 1:
-            self.client = self._local_client(min(self.workers, len(pieces)))
-        if self.client is None or not pieces:
-            return ((piece, attempt(piece, _version())) for piece in pieces)
-        if not self.client.nthreads():
-            with stage("Waiting for the scheduler to get a worker", shown=self.progress):
-                self.client.wait_for_workers(1)
-        return _on_cluster(self.client, pieces)
+        if not pieces:
+            return
+        if self._cluster is None or self._cluster.is_local:
+            self._prepare_here(largest(piece.need for piece in pieces), len(pieces))
+        if self._cluster is None:
+            yield from ((piece, attempt(piece, package_digest())) for piece in pieces)
+            return
+        for piece, found in self._cluster.results(attempt, pieces, package_digest()):
+            yield piece, found if isinstance(found, bytes) else _failure(found)
 
-    def _local_client(self, workers: int) -> Any:
-        from distributed import Client, LocalCluster
-
-        cluster = LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its health pages stay on
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        )
-        return self._opened.enter_context(
-            Client(self._opened.enter_context(cluster), set_as_default=False)
-        )
+    def _prepare_here(self, need: memory.Need, pieces: int) -> None:
+        """Have as many local workers as there is memory for, and none if that is only one."""
+        memory.require(need)
+        if self._cluster is not None:
+            if need.size <= self._room_of_worker:
+                return
+            self._opened.close()  # they were counted for smaller pieces
+            self._cluster = None
+        wanted = min(self.workers, pieces)
+        count = next((n for n in range(wanted, 1, -1) if need.size <= memory.room_for_each(n)), 1)
+        if count < wanted:
+            say(f"There is memory for {count} of the {wanted} workers, so the study uses {count}.")
+        if count > 1:
+            self._room_of_worker = memory.room_for_each(count)
+            client = self._opened.enter_context(local_workers(count))
+            self._cluster = Cluster(client, is_local=True, progress=self.progress)
 
 
 def usable_cores() -> int:
@@ -147,61 +160,17 @@ def runner_for(
 def attempt(piece: Piece, version: str) -> bytes:
     """What a worker runs."""
     try:
-        if version != _version():
+        if version != package_digest():
             raise refusal(
                 "the worker", "it has another version of this package", "Install the same"
             )
-        model = rebuilt(piece.spec, piece.tables, "the study")
-        return to_bytes(piece.work(model, piece.seed, **piece.settings))
+        with memory.shortage_refused():
+            model = rebuilt(piece.spec, piece.tables, "the study")
+            return to_bytes(piece.work(model, piece.seed, **piece.settings))
     except Exception as error:
         return _failure(error)
-
-
-def _version() -> str:
-    return source_digest(".")
 
 
 def _failure(error: BaseException) -> bytes:
     note = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return to_bytes(Outcome(FAILED, note))
-
-
-def _on_cluster(client: Any, pieces: Iterable[Piece]) -> Iterator[tuple[Piece, bytes]]:
-    from distributed import as_completed
-
-    waiting, running, finishing = iter(pieces), {}, as_completed(loop=client.loop)
-
-    def submit(some: Iterable[Piece]) -> None:
-        for piece in some:
-            future = client.submit(attempt, piece, _version(), pure=False)
-            running[future] = piece
-            finishing.add(future)
-
-    try:
-        submit(islice(waiting, _MOST_IN_FLIGHT))
-        for future in finishing:
-            try:
-                content = future.result()
-            except Exception as error:  # the piece killed its workers, or they lack the package
-                if client.status != "running" or future.cancelled():
-                    cause, fix = (
-                        "the scheduler was lost, or cancelled the study",
-                        "Run the study again to resume it",
-                    )
-                    raise refusal("the cluster", cause, fix) from error
-                content = _failure(error)
-            yield running.pop(future), content
-            submit(islice(waiting, 1))
-    finally:
-        with suppress(Exception):  # the scheduler may be gone
-            client.cancel(list(running))
-
-
-def _connected(address: str) -> Any:
-    from distributed import Client
-
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        fix = "Start it with `dask scheduler`, or correct the address, as in tcp://host:8786"
-        raise refusal(f"--scheduler {address}", "no Dask scheduler answers there", fix) from error

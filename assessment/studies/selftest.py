@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from assessment import memory
 from assessment.arrays import INTERVAL, Floats
 from assessment.errors import refusal
 from assessment.inference.fitting import study_fit
@@ -18,6 +19,7 @@ from assessment.inference.simulation import on_tables, truth_from_priors
 from assessment.inputs.spec import Selftest
 from assessment.models.base import SAMPLE_DIMS, Check, Model, parameter_draws
 from assessment.models.stock import StockModel
+from assessment.studies import cost
 from assessment.studies.prior_predictive import improper_priors
 from assessment.studies.runner import Piece, Runner, runner_for
 from assessment.studies.settings import with_settings
@@ -27,6 +29,7 @@ from assessment.studies.summary import KEYS, LABEL_TYPES, leading, summarised
 _SIGNIFICANCE = 0.01  # for all the quantities together
 _MOST_BIAS = 0.2
 _FEWEST_FOR_BIAS = 10
+_HEADLINE_ROWS = 5
 _COLUMNS = (*KEYS, "truth", "estimate", "q025", "q975", "rank", "rejected")
 
 type Label = tuple[str, str | None, int | None]
@@ -87,7 +90,17 @@ class SelftestPlan:
         source = "the priors" if own.truth == "prior" else "the fit's mode"
         return f"Self-test: {own.replicates} replicates from {source}, by {own.estimate}."
 
+    def needs(self) -> list[memory.Need]:
+        count, place = self.settings.replicates, self.model.draft.place("selftest", "replicates")
+        scored = sum(not one.prior.is_fixed and one.year is None for one in self.model.parameters)
+        rows = count * (scored + _HEADLINE_ROWS)
+        return [
+            cost.results_need(place, count, rows, f"{count:,} replicates", "Ask for fewer"),
+            cost.fit_need(self.model, by_mode=self.settings.estimate == "mode"),
+        ]
+
     def run(self, fit: Fit, runner: Runner) -> Study:
+        memory.require(self.needs()[0])
         own = self.settings
         first = Piece.of(
             replicate_piece, self.model, fit.seed, truth=own.truth, by_mode=own.estimate == "mode"

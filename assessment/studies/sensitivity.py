@@ -7,10 +7,12 @@ from typing import Any, Self
 
 import pandas as pd
 
+from assessment import memory
+from assessment.inference.dimensions import dimensions
 from assessment.inference.result import Fit
 from assessment.inputs.spec import Sensitivity
 from assessment.models.base import Check, Model
-from assessment.studies import power_scaling, prior_predictive, profiles
+from assessment.studies import cost, power_scaling, prior_predictive, profiles
 from assessment.studies.cases import BASE, case_models, case_points, footing
 from assessment.studies.runner import Piece, Runner, runner_for
 from assessment.studies.settings import require_posterior, with_settings
@@ -81,7 +83,20 @@ class SensitivityPlan:
         profiled = f", and profiles of {', '.join(self.profiled)}" * bool(self.profiled)
         return f"Sensitivity: {len(self.cases)} cases by {self.settings.estimate}{profiled}."
 
+    def needs(self) -> list[memory.Need]:
+        model, count = self.model, len(self.cases)
+        rows, place = count * dimensions(model).quantities, model.draft.place("sensitivity")
+        needs = [cost.results_need(place, count, rows, f"{count:,} cases", "Give fewer cases")]
+        if self._prior_draws:
+            needs.append(cost.prior_draws_need(model, self._prior_draws))
+        return needs + [piece.need for piece in self.cases.values()]
+
+    @property
+    def _prior_draws(self) -> int:
+        return 0 if prior_predictive.improper_priors(self.model) else self.settings.prior_draws
+
     def run(self, fit: Fit, runner: Runner) -> Study:
+        memory.require(self.needs()[0])
         require_posterior(fit, "sensitivity", self.needs_posterior)
         extras = self._extras(fit)
         found = runner.run(
@@ -116,7 +131,9 @@ class SensitivityPlan:
         checks += self._case_checks(cases)
         if self.settings.power_scaling:
             tables["power_scaling"] = scaled = power_scaling.power_scaling(fit)
-            checks += [power_scaling.reliability_check(scaled)] if len(scaled) else []
+            if len(scaled):
+                most_k = power_scaling.pareto_k_limit(fit)
+                checks.append(power_scaling.reliability_check(scaled, most_k))
         if "prior_predictive_data" in tables:
             checks += prior_predictive.data_checks(tables["prior_predictive_data"])
         kept = {name: own for name, own in tables.items() if len(own) or name == "power_scaling"}
@@ -139,11 +156,9 @@ class SensitivityPlan:
 
     def _extras(self, fit: Fit) -> dict[tuple[str, str], Piece]:
         model, pieces = self.model, {}
-        if self.settings.prior_draws and not prior_predictive.improper_priors(model):
-            draws = self.settings.prior_draws
-            pieces["prior", _PRIOR_PIECE] = Piece.of(
-                prior_predictive.prior_piece, model, fit.seed, draws=draws
-            )
+        if draws := self._prior_draws:
+            piece = Piece.of(prior_predictive.prior_piece, model, fit.seed, draws=draws)
+            pieces["prior", _PRIOR_PIECE] = piece.needing(cost.prior_draws_need(model, draws))
         for label, given in self.profiled.items():
             values = sorted(given) or profiles.usual_values(fit, label)
             pieces["profile", label] = Piece.of(

@@ -13,6 +13,7 @@ from assessment.arrays import Floats
 from assessment.inputs.spec import Future, IndexErrors, Mse
 from assessment.models.base import Model
 from assessment.models.stock import StockModel
+from assessment.studies.cost import loop_need
 from assessment.studies.mse.loop import Dice, Run, closed_loop
 from assessment.studies.mse.procedures import Procedure
 from assessment.studies.mse.scenarios import Scenario
@@ -68,7 +69,7 @@ class Arena:
             short_term=settings.short_years,
             stream=stream,
             **index_errors_key(settings),
-        )
+        ).needing(loop_need(scenario.model, min(BATCH, settings.replicates), settings.years))
         for first in range(0, settings.replicates, BATCH):
             replicates = range(first, min(first + BATCH, settings.replicates))
             taken = (np.array(replicates) + stream * settings.replicates) % len(vectors)

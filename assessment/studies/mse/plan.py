@@ -7,13 +7,15 @@ from typing import Any, Self
 
 import pandas as pd
 
+from assessment import memory
 from assessment.errors import refusal
 from assessment.inference.result import Fit
 from assessment.inputs.spec import Mse
 from assessment.models.base import Check, Model
 from assessment.models.stock import StockModel
+from assessment.studies import cost
 from assessment.studies.cases import shown
-from assessment.studies.mse.batches import Arena, index_errors_key, joined
+from assessment.studies.mse.batches import BATCH, Arena, index_errors_key, joined
 from assessment.studies.mse.description import procedure_text
 from assessment.studies.mse.procedures import ASSESSED, Procedure, Workshop
 from assessment.studies.mse.scenarios import operating_outcome, operating_piece, scenarios
@@ -120,7 +122,18 @@ class MsePlan:
             )
         return "\n".join(lines)
 
+    def needs(self) -> list[memory.Need]:
+        settings, found = self.workshop.settings, self.workshop.scenarios
+        tuned = self.tuner.count * len(self.tuner.settings.scenarios or found) if self.tuner else 0
+        cells, batch = len(found) * len(self.procedures), min(BATCH, settings.replicates)
+        return [
+            cost.loop_results_need(self.workshop.model, settings, cells, tuned, batch),
+            *(scenario.fit_piece(self.seed).need for scenario in found.values()),
+            *(cost.loop_need(scenario.model, batch, settings.years) for scenario in found.values()),
+        ]
+
     def run(self, fit: Fit, runner: Runner) -> Study:
+        memory.require(self.needs()[0])
         settings, found = self.workshop.settings, self.workshop.scenarios
         fitted = self._operating_models(fit, runner)
         vectors = {n: found[n].vectors(own, self.seed) for n, own in fitted.items() if own.tables}
