@@ -55,17 +55,17 @@ class Watch:
         raise KeyboardInterrupt
 
     def _wait(self) -> None:
-        with self._signals:
-            while (received := self._signals.recv(1)) != bytes([signal.SIGINT]):
-                if not received:
-                    return
-        time.sleep(_SECONDS_TO_TIDY_UP)
-        # Code that must not be broken off, such as moving results into place, swaps the handler.
-        while signal.getsignal(signal.SIGINT) is not self._handler:
-            if self._wakeup.fileno() < 0:
-                return
+        with self._signals:  # open to the end, or a second signal could not be written to it
+            while received := self._signals.recv(1):
+                if received[0] == signal.SIGINT:
+                    self._end_soon()
+
+    def _end_soon(self) -> None:
+        while self._wakeup.fileno() >= 0:
             time.sleep(_SECONDS_TO_TIDY_UP)
-        self._end()
+            # What must not be broken off, such as moving results into place, swaps the handler.
+            if signal.getsignal(signal.SIGINT) is self._handler:
+                self._end()
 
     def _at_exit(self) -> None:
         if self.is_interrupted:

@@ -1,5 +1,7 @@
 """Fits side by side: LOO, what changed, and the ensemble."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from stocks import example, sablefish_tables
 from tagging import row_of
 
 import assessment
+from assessment.studies import loo, power_scaling
 
 
 @pytest.fixture(scope="module")
@@ -95,3 +98,12 @@ def test_the_command(fits, assess, tmp_path, monkeypatch, browser):
     ):
         result = assess("compare", *arguments)
         assert result.status == 2 and message in result.err
+
+
+def test_the_limit_on_pareto_k_falls_with_the_number_of_draws(sablefish):
+    short = replace(sablefish, tree=sablefish.tree.isel(draw=slice(25)))
+    for fit, limit in ((short, 0.5), (sablefish, 0.7)):  # 1 - 1 / log10(100), and its cap
+        table = loo.loo_table({"one": fit, "other": fit})
+        assert list(table["pareto_k_limit"]) == pytest.approx([limit] * 2)
+        assert power_scaling.pareto_k_limit(fit) == pytest.approx(limit)
+        assert f"over {limit}," in loo.loo_checks(table.assign(unreliable=1))[0].advice
