@@ -141,6 +141,7 @@ def decide(spec: Spec, out: Out = None, seed: Seed = None, changes: Changes = No
 
     with _job("decide", spec, changes, seed, out) as job:
         require_advice(job.model)
+        job.expect_advice()
         result = job.current_fit(needs_posterior=True)
         _finish(job, result, job.decide())
 
@@ -149,6 +150,7 @@ def decide(spec: Spec, out: Out = None, seed: Seed = None, changes: Changes = No
 def report(spec: Spec, out: Out = None, seed: Seed = None, changes: Changes = None) -> None:
     """Write one self-contained page, and its figures."""
     with _job("report", spec, changes, seed, out) as job:
+        job.expect_advice()
         result = job.current_fit(needs_posterior=False)
         _finish(job, result, *job.report())
 
@@ -224,6 +226,7 @@ def run(
 ) -> None:
     """Fit, decide, run the spec's studies and report."""
     with _job("run", spec, changes, seed, out) as job:
+        job.expect_advice()
         result, _ = _studies(job, None, workers, scheduler)
         _finish(job, result, *job.report())
 

@@ -53,23 +53,34 @@ def prune(
         raise refusal(
             "--keep", "this counts superseded results", "Use --older-than for checkpoints"
         )
-    if folder.is_file():
-        folder = folder.parent if folder.suffix == ".nc" else default_folder(folder)
-    if not folder.is_dir():
-        raise refusal(folder, "there is no such folder", "Name a results folder, or its spec")
-    if dry_run and is_unfinished(folder):
-        cause = "a command is writing here, or was stopped while it wrote"
-        raise refusal(folder, cause, "Let it end, or run it again, and then prune")
-    with nullcontext() if dry_run else writing(folder, "assess prune"):
-        latest = time.time() - older_than * _SECONDS_A_DAY if older_than else float("inf")
-        chosen = [
-            Pruned(place, files, sum(path.lstat().st_size for path in files))
-            for place, files in _candidates(folder, only, keep, latest)
-            if files
-        ]
-        if not dry_run:
-            _delete(folder, chosen)
+    latest = time.time() - older_than * _SECONDS_A_DAY if older_than else float("inf")
+    try:
+        folder = _results_folder(folder)
+        if dry_run and is_unfinished(folder):
+            cause = "a command is writing here, or was stopped while it wrote"
+            raise refusal(folder, cause, "Let it end, or run it again, and then prune")
+        with nullcontext() if dry_run else writing(folder, "assess prune"):
+            chosen = [
+                Pruned(place, files, sum(path.lstat().st_size for path in files))
+                for place, files in _candidates(folder, only, keep, latest)
+                if files
+            ]
+            if not dry_run:
+                _delete(folder, chosen)
+    except OSError as error:
+        cause = f"this cannot be pruned ({error.strerror or error})"
+        raise refusal(
+            error.filename or folder, cause, "Check the path and its permissions"
+        ) from error
     return _lines(folder, chosen, dry_run)
+
+
+def _results_folder(path: Path) -> Path:
+    if path.is_file():
+        path = path.parent if path.suffix == ".nc" else default_folder(path)
+    if not path.is_dir():
+        raise refusal(path, "there is no such folder", "Name a results folder, or its spec")
+    return path
 
 
 def _candidates(
@@ -100,11 +111,7 @@ def _delete(folder: Path, chosen: list[Pruned]) -> None:
         require_closed(part.folder, [str(path.relative_to(part.folder)) for path in part.files])
     for part in chosen:
         for path in part.files:
-            try:
-                patiently(path, path.unlink)
-            except OSError as error:
-                cause = f"this cannot be deleted ({error.strerror or error})"
-                raise refusal(path, cause, "Delete it by hand") from error
+            patiently(path, path.unlink)
         for inner in sorted({part.folder, *(path.parent for path in part.files)}, reverse=True):
             remove_if_empty(inner)
     remove_if_empty(folder / SUPERSEDED)

@@ -69,7 +69,7 @@ class Revision:
             kept = {name for kind in revision.studies for name in study_files(kind)}
             kept |= set() if changed else {FIT_FILE}
             revision.stale = [name for name in result_files(folder) if name not in kept]
-        if saved or changed or not is_in_place or not has_same_labels(stored.model, fit.model):
+        if saved or changed or not is_in_place or not _has_same_labels(stored.model, fit.model):
             revision._add_fit(saved)
         return revision
 
@@ -106,6 +106,12 @@ class Revision:
         is_with_its_source = any(name == FIT_FILE or name.endswith(".json") for name in self.files)
         if is_with_its_source or checks != contents(self.folder / CHECKS_FILE):
             self.files[CHECKS_FILE] = checks
+
+    def leave_if_unchanged(self, names: Collection[str]) -> None:
+        """Do not write these again for nothing, as they may be open in a spreadsheet."""
+        for name in (self.files.keys() & names) - set(self.stale):
+            if self.files[name] == contents(self.folder / name):
+                del self.files[name]
 
     def ordered_studies(self) -> list[Study]:
         return [self.studies[kind] for kind in STUDY_SECTIONS if kind in self.studies]
@@ -148,7 +154,7 @@ class Revision:
         return present(self.folder, study_files(kind)) if is_stored else []
 
 
-def has_same_labels(before: Model, after: Model) -> bool:
+def _has_same_labels(before: Model, after: Model) -> bool:
     """Whether fit.nc would say the same of both."""
     old, new = (
         (stored_spec(model), {key: tuple(table.notes) for key, table in model.tables.items()})

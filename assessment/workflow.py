@@ -27,11 +27,12 @@ from assessment.inference.saving import (
     fingerprint,
     fit_bytes,
     load_fit,
+    stored_spec,
     with_changes,
 )
 from assessment.models.base import Model
 from assessment.models.loading import read_model
-from assessment.revision import Revision, has_same_labels
+from assessment.revision import Revision
 from assessment.storage import contents, csv_bytes, require_closed, write_files, writing
 from assessment.studies.study import Study, digest
 
@@ -116,11 +117,14 @@ class Job:
                 return self._adopt(reused_for(saved, self.model), stored, None)
         return self._new_fit(or_mode and not needs_posterior, stored)
 
+    def expect_advice(self) -> None:
+        """Refuse at once if the decision tables could not be replaced at the end."""
+        require_closed(self.folder, ADVICE_FILES)
+
     def decide(self) -> "Advice":
         from assessment.advice.decide import decide
 
         if self._advice is None:
-            require_closed(self.folder, ADVICE_FILES)
             self._advice = advice = decide(self._revision.fit, progress=self.progress)
             tables = (advice.decision, advice.kobe, advice.quota_by_survey)
             for name, table in zip(ADVICE_FILES, tables, strict=True):
@@ -178,7 +182,9 @@ class Job:
             return
         try:
             if page is not None:
+                unasked = [name for name in ADVICE_FILES if name not in revision.files]
                 self.report()
+                revision.leave_if_unchanged(unasked)
                 self.notes.append("The report was drawn again, to agree with the tables.")
                 return
         except InputError as error:
@@ -231,7 +237,7 @@ class Job:
         if changed := changed_settings(saved.model, self.model):
             sections = " and ".join(f"[{name}]" for name in changed)
             return f"The saved fit was used, as the change to {sections} needs no new draws."
-        if not has_same_labels(saved.model, self.model):
+        if stored_spec(saved.model) != stored_spec(self.model):
             return "The saved fit was used, as only labels have changed. It now has the new ones."
         if self.given_fit:
             return "The saved fit was used."

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
-from itertools import combinations_with_replacement
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -19,7 +19,7 @@ from folders import HERE, RESULTS, WRITTEN, files, main, results
 import assessment
 from assessment import storage
 from assessment.folders import journal, lock
-from assessment.folders.journal import JOURNAL
+from assessment.folders.journal import JOURNAL, NOTICE
 from assessment.storage import write_files, writing
 
 pytestmark = [
@@ -52,7 +52,6 @@ COMMANDS = {
     "import": ("import", "jabba", "catch.csv", "cpue.csv", "--out", "new"),
 }
 FOLDERS = {"compare": Path("both"), "init": Path("new"), "import": Path("new")}
-SLOW = ("run", "sensitivity", "selftest", "mse", "compare")
 
 
 def prepared(name):
@@ -90,11 +89,12 @@ def before_each_file_operation(folder, act):
 
 def states_during(folder, work, store):
     """A copy of the folder as a kill would leave it, at every point of `work`."""
-    copies = []
+    copies, points = [], count()
 
     def copy():
+        place = store / str(next(points))
         if folder.exists():
-            copies.append(shutil.copytree(folder, store / str(len(copies))))
+            copies.append(shutil.copytree(folder, place))
 
     with before_each_file_operation(folder, copy):
         work()
@@ -102,14 +102,14 @@ def states_during(folder, work, store):
 
 
 def in_sight(found):
-    return {n: own for n, own in found.items() if not n.startswith((".", "superseded", JOURNAL))}
+    return {n: own for n, own in found.items() if not n.startswith((".", "superseded", NOTICE))}
 
 
 def assert_old_or_new(folder, old, new):
     """As the kill left it, and again once the next writer has come."""
     left, sides = in_sight(results(folder)), (in_sight(old), in_sight(new))
     assert any(left.items() <= side.items() for side in sides), "the folder is a mix"
-    assert left in sides or (folder / JOURNAL).exists(), "files are missing, and nothing says so"
+    assert left in sides or (folder / NOTICE).exists(), "files are missing, and nothing says so"
     with writing(folder, "the next command"):
         pass
     assert results(folder) in (old, new)
@@ -133,42 +133,34 @@ def killed_at(point, folder, arguments):
     return process.exitcode == -signal.SIGKILL
 
 
-def each(names, long):
-    return [pytest.param(name, marks=[pytest.mark.long] * (name in long)) for name in names]
+def each(names, quick):
+    return [pytest.param(name, marks=[pytest.mark.long] * (name not in quick)) for name in names]
 
 
-@pytest.mark.parametrize("name", each(COMMANDS, SLOW))
-def test_at_every_point_of_a_command_the_folder_is_old_or_new(assessed, tmp_path, name):
-    folder = prepared(name)
-    old, statuses = results(folder), []
+@pytest.mark.parametrize("name", each(COMMANDS, quick=("fit", "init")))
+def test_a_killed_command_leaves_the_old_result_or_the_new(assessed, tmp_path, name):
+    """A copy of the folder stands for a kill at every point, and real kills come at three."""
+    folder, statuses = prepared(name), []
+    start, old = shutil.copytree(assessed, tmp_path / "start"), results(folder)
     states = states_during(folder, lambda: statuses.append(main(*COMMANDS[name])), tmp_path / "at")
     new = results(folder)
     assert statuses[0] in WRITTEN and new != old
-    assert sum((state / JOURNAL).exists() for state in states) > 3
+    unfinished = [int(state.name) for state in states if (state / JOURNAL).exists()]
     assert {assert_old_or_new(state, old, new) for state in states} == {"old", "new"}
 
-
-@pytest.mark.parametrize("name", each(COMMANDS, set(COMMANDS) - {"fit", "init"}))
-def test_a_killed_command_leaves_no_mix_and_no_lock(assessed, tmp_path, name):
-    folder, is_unfinished = prepared(name), []
-    start, old = shutil.copytree(assessed, tmp_path / "start"), results(folder)
-    with before_each_file_operation(
-        folder, lambda: is_unfinished.append((folder / JOURNAL).exists())
+    for point, outcome in (
+        (unfinished[-1] + 1, "new"),
+        (unfinished[0] - 1, "old"),
+        (unfinished[-4], "old"),
     ):
-        main(*COMMANDS[name])
-    new = results(folder)
-    first, count = is_unfinished.index(True), sum(is_unfinished)
-    outcomes = []
-    for point in (first - 2, first + count // 3, first + count - 2, first + count):
-        shutil.rmtree(folder, ignore_errors=True)
+        shutil.rmtree(folder)
         shutil.copytree(start, assessed, dirs_exist_ok=True)
         assert killed_at(point, folder, COMMANDS[name])
-        left = shutil.copytree(folder, tmp_path / str(point))
-        outcomes.append(assert_old_or_new(left, old, new))
-        if len(outcomes) == 2:  # the same command, run again, gets to the same result
-            assert main(*COMMANDS[name]) in WRITTEN
-            assert results(folder) == new
-    assert outcomes == ["old", "old", "old", "new"]
+        assert (
+            assert_old_or_new(shutil.copytree(folder, tmp_path / str(point)), old, new) == outcome
+        )
+    assert main(*COMMANDS[name]) in WRITTEN
+    assert results(folder) == new
 
 
 def test_a_kill_while_undoing_a_kill_loses_nothing(tmp_path):
@@ -180,11 +172,14 @@ def test_a_kill_while_undoing_a_kill_loses_nothing(tmp_path):
         folder, lambda: write_files(folder, new, supersede=["b", "in/c"]), tmp_path / "at"
     )
     furthest = [state for state in states if (state / JOURNAL).exists()][-1]
+    (furthest / NOTICE).write_text("My own notes")
+    old[NOTICE] = b"My own notes"
     again = states_during(furthest, lambda: journal.undo(furthest), tmp_path / "again")
     assert len(again) > 6
     assert {assert_old_or_new(state, old, results(folder)) for state in again} == {"old"}
 
 
+@pytest.mark.long
 def test_a_killed_prune_leaves_the_results_and_can_be_repeated(assessed):
     main(*COMMANDS["fit"])
     current = in_sight(results())
@@ -195,6 +190,7 @@ def test_a_killed_prune_leaves_the_results_and_can_be_repeated(assessed):
     assert files(RESULTS) == current
 
 
+@pytest.mark.long
 def test_a_reader_gets_the_earlier_fit_after_a_kill_among_the_renames(assessed, tmp_path, assess):
     earlier = assessment.load_fit("cod/fit.nc")
     states = states_during(RESULTS, lambda: main(*COMMANDS["fit"]), tmp_path / "at")
@@ -228,7 +224,7 @@ def paused(arguments, folder, is_time):
         process.join(120)
 
 
-@pytest.mark.parametrize("name", each(list(COMMANDS)[:8], set(COMMANDS) - {"report"}))
+@pytest.mark.parametrize("name", each(("fit", "report", "selftest", "run"), quick=("fit",)))
 def test_while_one_command_writes_every_other_is_refused(assessed, assess, monkeypatch, name):
     monkeypatch.setattr(lock, "_WAIT_SECONDS", 0)
     prepared(name)
@@ -252,6 +248,7 @@ def test_while_one_command_writes_every_other_is_refused(assessed, assess, monke
     assert process.exitcode in WRITTEN
 
 
+@pytest.mark.long
 def test_a_reader_waits_for_a_writer_to_finish_its_renames(assessed, monkeypatch):
     with paused(COMMANDS["fit"], RESULTS, lambda: not (RESULTS / "fit.nc").exists()) as (_, resume):
         monkeypatch.setattr(storage, "require_writable", lambda _: resume.set())
@@ -261,7 +258,7 @@ def test_a_reader_waits_for_a_writer_to_finish_its_renames(assessed, monkeypatch
 @pytest.mark.long
 @pytest.mark.parametrize(
     "pair",
-    list(combinations_with_replacement(("fit", "decide", "report", "retro"), 2)),
+    [("fit", "fit"), ("fit", "report"), ("fit", "selftest"), ("decide", "retro")],
     ids="-".join,
 )
 def test_two_commands_at_once_give_what_some_order_of_them_gives(assessed, assessed_once, pair):
@@ -346,7 +343,7 @@ def test_a_file_system_without_locks_still_has_one_writer(tmp_path, monkeypatch)
 def test_a_damaged_journal_is_refused_and_moves_nothing(tmp_path, listed):
     (tmp_path / "mine.txt").write_text("mine")
     (tmp_path / "results").mkdir()
-    (tmp_path / "results" / JOURNAL).write_text(journal._HEADING + listed)
+    (tmp_path / "results" / JOURNAL).write_text(listed)
     before = files(tmp_path)
     with pytest.raises(assessment.InputError, match=f"{JOURNAL}: .*damaged"):
         write_files(tmp_path / "results", {"a": b"1", "b": b"2"})

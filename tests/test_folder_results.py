@@ -19,6 +19,7 @@ from assessment.folders import journal
 from assessment.inference import fitting
 from assessment.inference.result import reused_for
 from assessment.inference.saving import fingerprint
+from assessment.models.base import Check
 from assessment.report import page
 from assessment.studies import runner
 from assessment.studies.plans import plans
@@ -63,8 +64,8 @@ def test_a_folder_given_as_the_spec_says_that_the_files_were_not_looked_at(asses
     [
         ("Simulated cod", "North Bank cod", ("report",)),
         ("Jones 2001", "Smith 2019", ("retro", *HERE)),
-        ('"t"', '"tonnes"', ("decide",)),
-        ("landings.csv", "catch 2024.csv", ("run", *HERE)),
+        pytest.param('"t"', '"tonnes"', ("decide",), marks=pytest.mark.long),
+        pytest.param("landings.csv", "catch 2024.csv", ("run", *HERE), marks=pytest.mark.long),
     ],
 )
 def test_a_new_label_costs_no_fit_and_no_study(assessed, assess, monkeypatch, old, new, command):
@@ -129,6 +130,15 @@ def test_a_closed_loop_shows_new_labels_without_running_again(assessed, assess, 
     assert not (RESULTS / "superseded").exists()
 
 
+def test_a_warning_of_a_reused_fit_names_the_renamed_file():
+    fit = assessment.load_fit(ROOT / "tests" / "saved_fits" / "format_1_mark_recapture.nc")
+    table = fit.model.tables["samples"]
+    advice = f"The counts of {Path(table.source).name} vary more"
+    warned = replace(fit, check_rows=(Check("dispersion", "samples", 0, 0.01, "warn", advice),))
+    renamed = replace(fit.model, tables={"samples": replace(table, source="data/2024.csv")})
+    assert reused_for(warned, renamed).check_rows[0].advice == "The counts of 2024.csv vary more"
+
+
 def test_the_checks_of_a_reused_fit_follow_the_rule_and_the_unit(sablefish):
     for estimate, source in (("mode", sablefish.mode), ("median", sablefish.posterior)):
         reused = reused_for(sablefish, example("sablefish", {"rule.estimate": estimate}))
@@ -147,8 +157,12 @@ def test_the_checks_of_a_reused_fit_follow_the_rule_and_the_unit(sablefish):
     ("arguments", "keeps_study"),
     [
         (("retro", "cod.toml", "--set", "retrospective.peels=4", *HERE), True),
-        (("decide", "cod.toml", "--set", "decision.years=5"), True),
-        (("decide", "cod.toml", "--set", "rule.estimate=mode"), False),
+        pytest.param(
+            ("decide", "cod.toml", "--set", "decision.years=5"), True, marks=pytest.mark.long
+        ),
+        pytest.param(
+            ("decide", "cod.toml", "--set", "rule.estimate=mode"), False, marks=pytest.mark.long
+        ),
     ],
 )
 def test_the_report_follows_the_tables(assessed, assess, arguments, keeps_study):
@@ -171,6 +185,7 @@ def test_a_report_is_drawn_again_only_if_it_may_be_out_of_date(assessed, assess)
     assert results() == before
 
 
+@pytest.mark.long
 def test_a_report_that_cannot_be_drawn_again_is_moved_aside(assessed, assess):
     result = assess("decide", "cod.toml", "--set", "title=New", "--set", "retrospective.peels=99")
     assert result.status in WRITTEN and "The report is out of date" in result.out
@@ -178,6 +193,7 @@ def test_a_report_that_cannot_be_drawn_again_is_moved_aside(assessed, assess):
     assert (RESULTS / "superseded/1/report.html").exists()
 
 
+@pytest.mark.long
 def test_a_fit_that_was_copied_in_by_hand_gets_none_of_the_other_fits_results(assessed, assess):
     assess(*REFIT, "--out", "other")
     shutil.copy("other/fit.nc", RESULTS)
@@ -190,6 +206,7 @@ def test_a_fit_that_was_copied_in_by_hand_gets_none_of_the_other_fits_results(as
 @pytest.mark.parametrize(
     ("write", "name"), [(assessment.save_fit, "fit.nc"), (assessment.write_report, "report.html")]
 )
+@pytest.mark.long
 def test_python_does_not_mix_two_fits_in_a_results_folder(assessed, write, name):
     names = results().keys()
     write(assessment.load_fit("cod/fit.nc"), RESULTS / name)
@@ -201,6 +218,7 @@ def test_python_does_not_mix_two_fits_in_a_results_folder(assessed, write, name)
     assert list(files(RESULTS, "checkpoints", "superseded")) == [name]
 
 
+@pytest.mark.long
 def test_python_leaves_a_programs_own_tables_alone(assessed):
     other = assessment.fit(assessment.read_model("cod.toml"), mode_only=True)
     for fit in (assessment.load_fit("cod/fit.nc"), other):
@@ -213,6 +231,7 @@ def test_python_leaves_a_programs_own_tables_alone(assessed):
 @pytest.mark.parametrize(
     ("trouble", "status"), [(KeyboardInterrupt(), 130), (refusal("a", "b", "c"), 2)]
 )
+@pytest.mark.long
 def test_a_run_that_fails_late_changes_no_result_and_resumes(
     assessed, assess, monkeypatch, trouble, status
 ):
@@ -239,6 +258,7 @@ def test_a_failed_command_leaves_no_new_folder(assessed, assess):
     assert not Path("new").exists()
 
 
+@pytest.mark.long
 def test_a_damaged_study_is_refused_unless_it_is_run_again(assessed, assess):
     before = results()
     (RESULTS / "studies/retrospective.json").write_text("{")
@@ -247,6 +267,7 @@ def test_a_damaged_study_is_refused_unless_it_is_run_again(assessed, assess):
     assert files(RESULTS, "checkpoints", "superseded") == before
 
 
+@pytest.mark.long
 def test_a_study_that_does_not_name_its_fit_stays(assessed, assess):
     path = RESULTS / "studies/retrospective.json"
     stored = json.loads(path.read_text())
@@ -300,12 +321,15 @@ def test_an_open_result_is_named_before_the_work(
     assert files(RESULTS) == before
 
 
+@pytest.mark.long
 def test_an_open_result_that_does_not_change_is_no_obstacle(assessed, assess, open_in_excel):
-    open_in_excel.add(RESULTS / "estimates.csv")
-    assert assess("decide", "cod.toml").status in WRITTEN
+    open_in_excel.update({RESULTS / "estimates.csv", RESULTS / "decision.csv"})
+    result = assess("retro", "cod.toml", "--set", "retrospective.peels=1", *HERE)
+    assert result.status in WRITTEN and "report was drawn again" in result.out
 
 
 @pytest.mark.parametrize("name", ["report.html", "estimates.csv", "fit.nc"])
+@pytest.mark.long
 def test_a_result_opened_during_the_work_loses_neither_fit(
     assessed, assess, open_in_excel, monkeypatch, name
 ):
@@ -322,6 +346,7 @@ def test_a_result_opened_during_the_work_loses_neither_fit(
     assert files(RESULTS / "superseded/1") == before
 
 
+@pytest.mark.long
 def test_a_file_that_is_held_for_a_moment_is_waited_for(
     assessed, assess, open_in_excel, monkeypatch
 ):
@@ -360,6 +385,7 @@ def test_prune_deletes_what_is_asked_and_only_what_was_written_here(assessed, as
     assert files(RESULTS) == current | {name: before[name] for name in mine}
 
 
+@pytest.mark.long
 def test_the_newest_superseded_result_has_the_highest_number(assessed, assess):
     for seed in (2, 3):
         assess(*REFIT, "--seed", seed)

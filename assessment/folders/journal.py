@@ -12,16 +12,17 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PureWindowsPath
 
 from assessment.errors import InputError, refusal
 from assessment.folders.lock import remove_if_empty
 
-JOURNAL = "UNFINISHED.txt"  # in plain sight, as files are missing for as long as it is there
-_HEADING = (
-    "A command was stopped while it wrote to this folder, so some files are missing.\n"
-    "Run the command again: it first puts the earlier files back, by the list below.\n"
+JOURNAL = ".assess-journal"
+NOTICE = "UNFINISHED.txt"  # for people; deleting it loses nothing
+_NOTICE_TEXT = (
+    b"A command was stopped while it wrote to this folder, so some files may be missing.\n"
+    b"Run the command again: it first puts the earlier files back.\n"
 )
 _PAUSES = (0.05, 0.15, 0.4)  # seconds; a virus scanner or an indexer soon lets go of a file
 
@@ -30,12 +31,13 @@ type Move = tuple[str, str]  # from and to, within the folder
 
 def move_all(folder: Path, moves: Sequence[Move], scratch: Path) -> None:
     """Make every move or none. The caller holds the lock, and `scratch` is inside `folder`."""
-    if (folder / JOURNAL).exists():
-        raise refusal(folder / JOURNAL, "this name is needed while files are written", "Rename it")
-    write_durably(scratch / JOURNAL, (_HEADING + json.dumps(moves)).encode())
+    (scratch / NOTICE).write_bytes(_NOTICE_TEXT)
+    write_durably(scratch / JOURNAL, json.dumps(moves).encode())
     with _interrupts_deferred():
-        move(scratch / JOURNAL, folder / JOURNAL)
         try:
+            for name in (NOTICE, JOURNAL):
+                if not (folder / name).exists():
+                    move(scratch / name, folder / name)
             for source, target in moves:
                 in_sight = target if (folder / source).is_relative_to(scratch) else source
                 move(folder / source, folder / target, folder / in_sight)
@@ -43,24 +45,27 @@ def move_all(folder: Path, moves: Sequence[Move], scratch: Path) -> None:
         except BaseException:
             undo(folder)
             raise
+        _remove_notice(folder)
         _remove_emptied(folder, (source for source, _ in moves))
 
 
 def is_unfinished(folder: Path) -> bool:
-    return _journal(folder) is not None
+    return os.path.lexists(folder / JOURNAL)
 
 
 def undo(folder: Path) -> bool:
     """Put back what an unfinished `move_all` moved, and say whether there was one."""
-    if (listed := _journal(folder)) is None:
+    if not is_unfinished(folder):
+        _remove_notice(folder)
         return False
-    moves = _moves(listed, folder / JOURNAL)
+    moves = _moves(folder / JOURNAL)
     with _interrupts_deferred():
         for source, target in reversed(moves):
             if os.path.lexists(folder / target) and not os.path.lexists(folder / source):
                 move(folder / target, folder / source)
         _remove_emptied(folder, (target for _, target in moves))
         patiently(folder / JOURNAL, (folder / JOURNAL).unlink)
+        _remove_notice(folder)
     return True
 
 
@@ -88,7 +93,11 @@ def write_durably(path: Path, content: bytes) -> None:
     """On to the disk itself, so that a power cut after its rename cannot leave the file empty."""
     path.write_bytes(content)
     with path.open("r+b") as file:
-        os.fsync(file.fileno())
+        try:
+            os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # not every file system can
+                raise
 
 
 def _in_use(path: Path) -> InputError:
@@ -99,19 +108,15 @@ def _in_use(path: Path) -> InputError:
     )
 
 
-def _journal(folder: Path) -> bytes | None:
-    try:
-        content = (folder / JOURNAL).read_bytes()
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-        return None
-    return (
-        content.removeprefix(_HEADING.encode()) if content.startswith(_HEADING.encode()) else None
-    )
+def _remove_notice(folder: Path) -> None:
+    with suppress(OSError):
+        if (folder / NOTICE).read_bytes() == _NOTICE_TEXT:
+            (folder / NOTICE).unlink()
 
 
-def _moves(listed: bytes, place: Path) -> list[Move]:
+def _moves(place: Path) -> list[Move]:
     try:
-        moves = [(source, target) for source, target in json.loads(listed)]
+        moves = [(source, target) for source, target in json.loads(place.read_bytes())]
         # Folders are passed around, and this list must not reach outside its own.
         paths = [PureWindowsPath(name) for pair in moves for name in pair]
         if any(path.anchor or ".." in path.parts or not path.parts for path in paths):

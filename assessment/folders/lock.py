@@ -43,8 +43,8 @@ def locked(folder: Path, command: str) -> Iterator[None]:
             leaving.callback(remove_if_empty, path)
         leaving.callback(_acquired(folder).release)
         # The file goes while it is still locked, or a newcomer could lock one that is then deleted.
-        # Windows refuses this, and there the release deletes it.
-        leaving.callback(_discard, folder / LOCK_FILE)
+        if os.name != "nt":  # there the release deletes it
+            leaving.callback(_discard, folder / LOCK_FILE)
         leaving.callback(_discard, folder / _HOLDER_FILE)
         since = f"{datetime.now():%Y-%m-%d %H:%M:%S}"
         holder = f"{command}, since {since}, as process {os.getpid()} on {node()}"

@@ -73,7 +73,7 @@ class Fit:
     @property
     def estimates(self) -> pd.DataFrame:
         """The contents of estimates.csv."""
-        return estimates_table(self.mode, self.posterior)
+        return self._estimates.copy()
 
     @property
     def classical(self) -> pd.DataFrame:
@@ -84,6 +84,10 @@ class Fit:
     def outputs(self) -> Outputs:
         """A model's further tables and texts, by the name of their file."""
         return {name: copy(own) for name, own in self._outputs.items()}
+
+    @cached_property
+    def _estimates(self) -> pd.DataFrame:
+        return estimates_table(self.mode, self.posterior)
 
     @cached_property
     def _classical(self) -> pd.DataFrame:
@@ -136,7 +140,8 @@ def identity_of(fit: Fit) -> str:
     """What a stored study knows its fit by. No label, and no later release, changes it."""
     digest = sha256(f"{fit.seed} {fit.posterior is None}".encode())
     for _, values in sorted(fit.mode.data_vars.items(), key=lambda pair: str(pair[0])):
-        digest.update(values.to_numpy().astype("<f8").tobytes())
+        # Saving may change the sign of a NaN.
+        digest.update(np.nan_to_num(values.to_numpy().astype("<f8")).tobytes())
     return digest.hexdigest()[:32]
 
 

@@ -61,9 +61,9 @@ def beside_spec(study: Study, model: Model, seed: int) -> tuple[Study, Check | N
         )
         return study, Check("study_outdated", study.kind, 1, 0, "warn", advice)
     tables = dict(study.tables)
-    if isinstance(plan, MsePlan):  # its descriptions quote units and citations
-        procedures = tables["procedures"]
-        tables["procedures"] = procedures.assign(
-            description=procedures["procedure"].map(plan.texts)
-        )
+    if isinstance(plan, MsePlan):  # its descriptions quote units, citations and files' names
+        scenarios = {name: scenario.text for name, scenario in plan.workshop.scenarios.items()}
+        for key, texts in (("procedure", plan.texts), ("scenario", scenarios)):
+            table = tables[f"{key}s"]
+            tables[f"{key}s"] = table.assign(description=table[key].map(texts))
     return replace(study, tables=tables, asked=plan.asked), None
