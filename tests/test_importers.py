@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from imports import case, run_import
+from test_import_cmsy import CATCHES, IDS
+from test_import_spict import ASPIC, LONG, SAVED, SCRIPT, WIDE
 
 import assessment
 from assessment.importing import import_files
@@ -188,13 +191,62 @@ def test_lowestoft_files_by_their_index_and_codes(tmp_path):
     ].tolist() == pytest.approx([2 / 3, 1 / 3])
     assert tables["biology"].loc[2003].to_numpy().tolist() == [[1, 1, 0.5, 0.2], [2, 3, 1, 0.2]]
     assert model.spec.fleets["Recruits"].selectivity.plateau == 1
-    assert "Q1_trawl in 2002" in notes and "indices.csv has 2004" in notes
+    assert "Q1_trawl in 2002" in notes and "ages.csv has 2004" in notes
 
 
 def test_jabbas_errors_go_by_position(tmp_path):
     model, _, notes = imported("jabba", JABBA, tmp_path)
-    np.testing.assert_array_equal(model.data.index_se, [[0.1, 0.3], [0, 0], [0.2, 0.4]])
+    np.testing.assert_array_equal(model.data.index_se, [[0.1, 0.3], [0.09, 0], [0.2, 0.4]])
     assert "1 values of one have no standard error" in notes and "The index none" in notes
+
+
+def test_a_missing_se_is_jabbas_own(tmp_path):
+    errors = run_import("jabba", case("jabba-missing-se"), tmp_path).index_se["line"]
+    assert errors.loc[2002:2004].tolist() == [0.3, 0.09, 0.3]
+
+
+def test_jabbas_catch_alone_and_an_index_beyond_it(tmp_path):
+    catch = {"catch.csv": JABBA["a.csv"]}
+    assert "There is no index" in run_import("jabba", catch, tmp_path / "alone").notes
+    cpue = {"cpue.csv": "year,line\n2000,4\n2002.5,3\n2004,2\n2005,1\n"}
+    result = run_import("jabba", catch | cpue, tmp_path / "both")
+    data = result.model.data
+    assert data.index_years[data.observed[0]].tolist() == [2000, 2002, 2004]
+    assert data.observed_timing.tolist() == [0, 0.5, 0] and "indices.csv has 2005" in result.notes
+
+
+def test_only_some_formats_take_a_stock(tmp_path):
+    with pytest.raises(assessment.InputError, match="--stock: jabba files hold one stock"):
+        run_import("jabba", JABBA, tmp_path, stock="cod")
+
+
+@pytest.mark.parametrize(
+    ("kind", "files"),
+    [
+        ("cmsy", {"id.csv": IDS, "catch.csv": CATCHES}),
+        *(("spict", {"data": text}) for text in (ASPIC, LONG, SCRIPT, WIDE)),
+        ("spict", {"data": SAVED["dput.txt"].decode()}),
+    ],
+)
+@settings(max_examples=20)
+@given(
+    st.integers(0, 1),
+    st.floats(0, 1),
+    st.sampled_from(["", ",", "\n", "-", "0", "9999", "e99", "NA", "(", "$", "[1]"]),
+    st.sampled_from([0, 1, 5, 10**6]),
+)
+def test_a_garbled_production_stock_is_imported_or_refused(
+    kind, files, tmp_path_factory, which, share, garbage, cut
+):
+    name, text = list(files.items())[which % len(files)]
+    start, folder = int(share * len(text)), tmp_path_factory.mktemp("import")
+    garbled = files | {name: text[:start] + garbage + text[start + cut :]}
+    try:
+        result = run_import(kind, garbled, folder, stock="cod.north" if kind == "cmsy" else None)
+    except assessment.InputError as error:
+        assert str(folder) in str(error)
+    else:
+        assert np.isfinite(result.model.data.landings).all()
 
 
 def test_an_import_overwrites_nothing(tmp_path, assess):
@@ -261,6 +313,23 @@ def test_the_published_samples_have_their_totals(kind, pattern, reference_data, 
         expected["first_age_bin"],
         expected["last_age_bin"],
     ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "pattern", "years"),
+    [
+        ("ss3", "hake_2018/starter.ss", (1966, 2017)),
+        ("ss3", "hake_2025/*.ss", (1966, 2024)),
+        ("asap", "georges_bank_haddock/*.DAT", (1931, 2018)),
+        ("lowestoft", "north_sea_cod/*", (1963, 2014)),
+        ("lowestoft", "ne_atlantic_mackerel/*.dat", (1980, 2015)),
+    ],
+)
+def test_whole_assessments_import(kind, pattern, years, reference_data, tmp_path):
+    import_files(kind, sorted((reference_data / "assessments").glob(pattern)), tmp_path)
+    model = assessment.read_model(tmp_path / "spec.toml")
+    assert model.spec.model == "catch_at_age"
+    assert tuple(model.data.years[[0, -1]]) == years
 
 
 @pytest.mark.parametrize("pattern", ["[cs]*[hue].csv", "*SWO_SA.csv"])

@@ -1,249 +1,231 @@
 """Lowestoft (ICES) files: one for each quantity by year and age, and one of surveys."""
 
 import re
+from itertools import combinations
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from assessment.errors import refusal
-from assessment.inputs.importers.imported import (
-    Imported,
-    biology_table,
-    filled_weights,
-    plain_names,
-)
-from assessment.inputs.importers.tokens import Tokens
+from assessment.inputs.importers.imported import Imported, plain_names, year_list
+from assessment.inputs.importers.lowestoft_files import Suite
+from assessment.inputs.importers.lowestoft_surveys import add_surveys, shared_ages
+from assessment.inputs.importers.schedules import biology_table, filled_weights
 
-# Each quantity's names in SAM and in the VPA suite, and its codes on line 2, the preferred first.
-_QUANTITIES = {
-    "catch numbers": ("cn", "canum", (25, 2)),
-    "catch weights": ("cw", "weca", (26, 3)),
-    "stock weights": ("sw", "west", (4,)),
-    "natural mortality": ("nm", "natmor", (5,)),
-    "maturity": ("mo", "matprop", (6,)),
-    "total catch": ("la", "caton", (24, 1)),
-}
-_OTHER_NAMES = r"(?<![a-z])(lf|lw|ln|dw|dn|pf|pm)$|[fm]prop|disnum|wedis|diston"
-_SURVEYS, _FLEET = "surveys", "catch"
-_FULL, _ONE_ROW, _ONE_NUMBER, _ONE_COLUMN = 1, 2, 3, 5
+_WHOLE_CATCH = ("", "all", "total", "tot", "sum")
+_VERSION = re.compile(r"old|new|raw|orig|copy|bak|upd|rev|final|\d{4}|v\d", re.IGNORECASE)
+_NUMBER_UNITS = {r"\bmillions?\b|10\^6": 1e3, r"\bbillions?\b|10\^9": 1e6}  # in thousands
+_GRAMS = re.compile(r"\bgram(me)?s?\b|(\(|units\s*:)\s*g\s*\)", re.IGNORECASE)
+
+
+class _Catch(NamedTuple):
+    """Year by age, in thousands of fish and kg."""
+
+    numbers: pd.DataFrame
+    weights: pd.DataFrame
 
 
 def read_lowestoft(paths: list[Path]) -> Imported:
-    found = Imported("", starts_fished=True)
-    files = _by_quantity([file for path in paths for file in _listed(path)], found)
-    for name in ("catch numbers", "catch weights", "natural mortality", "maturity", _SURVEYS):
-        if name not in files:
-            example = f"{_QUANTITIES[name][0]}.dat" if name in _QUANTITIES else "survey.dat"
-            raise refusal(
-                paths[0].parent,
-                f"no file of {name} is among those given",
-                f"Add it, with a name such as {example}",
-            )
-    tables = {name: _by_age(file, found) for name, file in files.items() if name != _SURVEYS}
-    numbers = tables["catch numbers"]
-    years, ages = numbers.index.to_numpy(), numbers.columns.to_numpy()
-    if ages[-1] < 2:
-        raise refusal(
-            files["catch numbers"].path,
-            "the catch has no fish of age 2 or more",
-            "Check its line of ages",
-        )
-    found.title = f"Imported from {files['catch numbers'].path.name}"
-
-    def covering(name: str) -> pd.DataFrame:
-        table = tables[name]
-        if not (
-            set(years) <= set(table.index) and (set(ages) <= set(table) or name == "total catch")
-        ):
-            span = f"{years[0]} to {years[-1]}, and ages {ages[0]} to {ages[-1]}"
-            cause = f"this does not cover the catch's {span}"
-            raise refusal(files[name].path, cause, "Extend it")
-        if table.index[-1] > years[-1] and name != "stock weights":
-            found.left_out.append(
-                f"The {name} after {years[-1]}: that year's serves for later ones."
-            )
-        return table.loc[years] if name == "total catch" else table.loc[years, ages]
-
-    weights = covering("catch weights")
-    products = (numbers * weights).mask(numbers == 0, 0).sum(axis=1, skipna=False)
-    found.landings[_FLEET] = (
-        covering("total catch").iloc[:, 0] if "total catch" in tables else products
-    )
-    found.assumed.append(
-        "The landings are the total catch, which is "
-        f"{found.landings[_FLEET].sum() / max(products.sum(), 1e-300):.3g} times the sum of "
-        "numbers times weights."
-        if "total catch" in tables
-        else "The landings are numbers (thousands) times weights (kg), with any discards in those."
-    )
-    found.add_samples("age", _FLEET, years, ages[ages > 0], numbers.loc[:, 1:].to_numpy())
-    _biology(found, weights, covering("maturity"), covering("natural mortality"))
-    _surveys(files[_SURVEYS], found, int(ages[-1]))
-    found.assumed.append(
+    imported = Imported("", starts_fished=True)
+    suite = Suite(paths, imported)
+    catches, totals = _catches(suite, imported)
+    if not suite.tuning:
+        fix = "Add it, with a name such as survey.dat"
+        raise refusal(suite.folder, "no file of surveys is among those given", fix)
+    for name, catch in catches.items():
+        imported.landings[name] = _landings(name, catch, totals, imported)
+        numbers = shared_ages(catch.numbers.loc[:, 1:], name, imported)
+        years, ages = numbers.index.to_numpy(), numbers.columns.to_numpy()
+        imported.add_samples("age", name, years, ages, numbers.to_numpy())
+        if len(ages) and ages[-1] < catch.numbers.columns[-1]:
+            imported.fleet(name)["oldest_is_plus"] = False
+    weights = _pooled(list(catches.values())).weights
+    _biology(suite, weights, imported)
+    add_surveys(suite.tuning, imported, int(weights.columns[-1]))
+    imported.assumed.append(
         "The last age is a plus group, and the stock was fished before the first year."
     )
-    if "stock weights" in tables:
-        found.left_out.append(
+    if suite.labels("stock weights"):
+        imported.left_out.append(
             "The stock weights: the model has one weight at age, and takes the catch's."
         )
-    return found
-
-
-def _listed(path: Path) -> list[Tokens]:
-    """The file or, if it is the suite's index file, those that it lists."""
-    file = Tokens(path, "Lowestoft file")
-    file.split(2)
-    names = [" ".join(words).replace("\\", "/") for _, words in file.lines]
-    if names and all(re.fullmatch(r".*[^\d.]\w*\.[A-Za-z]\w*", own[-200:]) for own in names):
-        return [Tokens(path.parent / own, file.kind) for own in names]
-    return [file]
-
-
-def _by_quantity(files: list[Tokens], found: Imported) -> dict[str, Tokens]:
-    """By name first, as many programs write the same code in every file."""
-    ranked: dict[str, list[tuple[int, Tokens]]] = {}
-    for file in files:
-        lines, stem = [*file.text.split("\n", 3), "", "", ""], file.path.stem.lower()
-        file.split(2, commas="," in lines[2].partition("#")[0])
-        code = re.findall(r"\d{1,9}", lines[1].partition("#")[0])[1:2]
-        matches = [(_SURVEYS, 0)] * (
-            not re.fullmatch(r"\d+", file.peek("its years")[0]) or len(file.peek("")) < 2
+    if suite.labels("share of F before spawning") or suite.labels("share of M before spawning"):
+        imported.left_out.append(
+            "The time of spawning: spawning biomass here is that of the start of the year."
         )
-        matches += [
-            (name, 0)
-            for name, (short, long, _) in _QUANTITIES.items()
-            if re.search(rf"(?<![a-z]){short}$|{long}$|^{long}", stem)
-        ]
-        if not re.search(_OTHER_NAMES, stem):
-            matches += [
-                (name, 1 + codes.index(int(code[0])))
-                for name, (*_, codes) in _QUANTITIES.items()
-                if code and int(code[0]) in codes
-            ]
-        if matches:
-            ranked.setdefault(matches[0][0], []).append((matches[0][1], file))
-    chosen = {}
-    for name, own in ranked.items():
-        best = [file for rank, file in own if rank == min(rank for rank, _ in own)]
-        if len(best) > 1:
-            fix = "Give one, or name the files cn, cw, sw, nm, mo and survey"
-            raise refusal(
-                best[1].path, f"this and {best[0].path.name} could each hold the {name}", fix
+    suite.note_files()
+    return imported
+
+
+def _catches(suite: Suite, imported: Imported) -> tuple[dict[str, _Catch], pd.Series | None]:
+    """By fleet, with any discards; and the total weight, if a file gives that of the same fish."""
+    is_whole = suite.has("catch numbers") or not suite.labels("landed numbers")
+    numbers = "catch numbers" if is_whole else "landed numbers"
+    has_catch_weights = suite.has("catch weights") or not suite.labels("landed weights")
+    weights = "catch weights" if has_catch_weights else "landed weights"
+    labels = suite.labels(numbers)
+    labels = [label for label in labels if label.lower() in _WHOLE_CATCH][:1] or labels or [""]
+    imported.title = f"Imported from {suite.file(numbers, labels[0]).path.name}"
+    if len(labels) > 1:
+        return _fleets(suite, numbers, weights, labels, imported), None
+    if not is_whole and suite.has("discarded numbers"):
+        weights = "landed weights" if suite.has("landed weights") else weights
+    catch = _catch(suite, numbers, weights, labels[0], imported)
+    has_discards = suite.has("discarded numbers")
+    if has_discards and not is_whole:
+        catch = _pooled([catch, _discards(suite, catch, imported)])
+        imported.assumed.append("The catch is the landings and the discards, all of which die.")
+    elif has_discards:
+        imported.assumed.append("The catch numbers are taken to include the discards.")
+    return {"catch": catch}, _totals(suite, has_discards=has_discards, is_whole=is_whole)
+
+
+def _totals(suite: Suite, *, has_discards: bool, is_whole: bool) -> pd.Series | None:
+    if suite.has("total catch"):
+        return suite.use("total catch").iloc[:, 0]
+    if not suite.has("total landings"):
+        return None
+    if suite.has("total discards"):
+        landed, discarded = (suite.use(f"total {part}") for part in ("landings", "discards"))
+        return landed.iloc[:, 0].add(discarded.iloc[:, 0], fill_value=0)
+    if has_discards:
+        return None
+    has_fraction = is_whole and suite.has("landed fraction")
+    if has_fraction and (suite.table("landed fraction") < 1).any(axis=None):
+        return None
+    return suite.use("total landings").iloc[:, 0]
+
+
+def _catch(suite: Suite, numbers: str, weights: str, label: str, imported: Imported) -> _Catch:
+    caught, file = suite.use(numbers, label), suite.file(numbers, label)
+    known = caught.index[caught.notna().any(axis=1)]
+    if not len(known) or caught.columns[-1] < 2:
+        cause = "the catch has no fish of age 2 or more"
+        raise refusal(file.path, cause, "Check its line of ages, and its values")
+    if len(unknown := caught.index[(caught.index < known[0]) | (caught.index > known[-1])]):
+        imported.left_out.append(f"{year_list(unknown)}, for which {file.path.name} has no catch.")
+        caught = caught.loc[known[0] : known[-1]]
+    for pattern, thousands in _NUMBER_UNITS.items():
+        if unit := re.search(pattern, file.title, re.IGNORECASE):
+            imported.assumed.append(
+                f"The numbers of {file.path.name} are in {unit[0]}, as it says."
             )
-        chosen[name] = best[0]
-    found.assumed.append(
-        "The files are "
-        + ", ".join(f"{name}: {own.path.name}" for name, own in chosen.items())
-        + "."
-    )
-    found.left_out += [f"The file {own.path.name}." for own in files if own not in chosen.values()]
-    return chosen
+            caught = caught * thousands
+    return _Catch(caught, _weights(suite, weights, label, caught, imported))
 
 
-def _span(file: Tokens, what: str, least: int, most: int) -> np.ndarray:
-    first, last = file.checked(
-        file.line(f"the first and last {what}", 2)[:2], f"the first or last {what}", least, most
-    )
-    if not 0 <= last - first < 1000:
-        raise file.refusal(f"{first} to {last} is not a range of {what}s")
-    return np.arange(first, last + 1)
+def _weights(
+    suite: Suite, name: str, label: str, caught: pd.DataFrame, imported: Imported
+) -> pd.DataFrame:
+    given, file = suite.covering(name, caught, label).to_numpy(), suite.file(name, label)
+    if not (given > 0).any():
+        raise refusal(file.path, "no weight is above 0", "Give the weights at age")
+    if _GRAMS.search(file.title):
+        imported.assumed.append(f"The weights of {file.path.name} are in grams, as it says.")
+        given = given / 1000
+    return pd.DataFrame(filled_weights(given, imported), caught.index, caught.columns)
 
 
-def _rows(file: Tokens, count: int, width: int, found: Imported) -> np.ndarray:
-    """A negative value is a missing one."""
-    rows = [file.line("a row of values", width, missing="NA") for _ in range(count)]
-    if any(len(own) > width for own in rows):
-        found.left_out.append(f"In {file.path.name}, values beyond the stated ages.")
-    values = np.array([own[:width] for own in rows])
-    return np.where(values < 0, np.nan, values)
+def _discards(suite: Suite, landed: _Catch, imported: Imported) -> _Catch:
+    like = landed.numbers
+    numbers = suite.use("discarded numbers").reindex(index=like.index, columns=like.columns)
+    if numbers.isna().any(axis=None):
+        imported.assumed.append("Where the discards have no value, there are taken to be none.")
+    if suite.has("discarded weights"):
+        weights = suite.use("discarded weights").reindex_like(numbers)
+        if _GRAMS.search(suite.file("discarded weights").title):
+            weights = weights / 1000
+    else:
+        weights = numbers * np.nan
+    if ((numbers > 0) & ~(weights > 0)).any(axis=None):
+        imported.assumed.append("Discards with no weight of their own take that of the landings.")
+    return _Catch(numbers.fillna(0), weights.where(weights > 0, landed.weights))
 
 
-def _by_age(file: Tokens, found: Imported) -> pd.DataFrame:
-    years, ages = _span(file, "year", 0, 9999), _span(file, "age", 0, 500)
-    form = file.line("the format's code")[0]
-    if form not in (_FULL, _ONE_ROW, _ONE_NUMBER, _ONE_COLUMN):
-        raise file.refusal(f"the format's code is {form:g}, and not 1, 2, 3 or 5")
-    rows = _rows(
-        file,
-        len(years) if form in (_FULL, _ONE_COLUMN) else 1,
-        len(ages) if form in (_FULL, _ONE_ROW) else 1,
-        found,
-    )
-    if not file.is_done and re.match(r"[-\d.]", file.peek("")[0]):
-        raise file.refusal(f"there are more rows than the years {years[0]} to {years[-1]} need")
-    return pd.DataFrame(np.broadcast_to(rows, (len(years), len(ages))), years, ages)
+def _fleets(
+    suite: Suite, numbers: str, weights: str, labels: list[str], imported: Imported
+) -> dict[str, _Catch]:
+    """From files such as cn_A and cn_B, unless they look like versions of one catch."""
+    catches = {label: _catch(suite, numbers, weights, label, imported) for label in labels}
+    for one, other in combinations(labels, 2):
+        first, second = catches[one].numbers, catches[other].numbers
+        is_aligned = first.index.equals(second.index) and first.columns.equals(second.columns)
+        is_repeat = is_aligned and (first == second)[first > 0].mean(axis=None) > 0.5
+        if not is_aligned or is_repeat or _VERSION.search(f"{one} {other}"):
+            raise refusal(
+                suite.file(numbers, other).path,
+                f"this and {suite.file(numbers, one).path.name} could each hold the {numbers}",
+                "Give one or, if they are fleets, give them the same years and ages, and names "
+                "such as cn_A and cn_B",
+            )
+    imported.assumed.append(f"{', '.join(labels)} are fleets, whose catches add up.")
+    return dict(zip(plain_names(labels), catches.values(), strict=True))
 
 
-def _biology(
-    found: Imported, weights: pd.DataFrame, maturity: pd.DataFrame, mortality: pd.DataFrame
-) -> None:
+def _pooled(catches: list[_Catch]) -> _Catch:
+    if len(catches) == 1:
+        return catches[0]
+    numbers: pd.DataFrame = sum(catch.numbers for catch in catches)
+    weight = sum(catch.numbers * catch.weights for catch in catches)
+    return _Catch(numbers, (weight / numbers).fillna(catches[0].weights))
+
+
+def _landings(name: str, catch: _Catch, totals: pd.Series | None, imported: Imported) -> pd.Series:
+    filled = catch.numbers.interpolate(limit_direction="both").fillna(0)
+    products = (filled * catch.weights).sum(axis=1)
+    stated = pd.Series(np.nan, products.index) if totals is None else totals.reindex(products.index)
+    is_stated = (stated > 0) & (products > 0)
+    if is_stated.any():
+        ratio = stated[is_stated].sum() / products[is_stated].sum()
+        imported.assumed.append(
+            f"The landings are the total catch, which is {ratio:.3g} times the sum of numbers "
+            "times weights."
+        )
+        if (lacking := ~(stated > 0) & (products > 0)).any():
+            imported.assumed.append(
+                f"There is no total for {year_list(products.index[lacking])}, so that ratio "
+                "stands in."
+            )
+    else:
+        ratio = 1
+        imported.assumed.append(
+            "The landings are numbers (thousands) times weights (kg), with any discards in those."
+        )
+    if (guessed := catch.numbers.isna().any(axis=1) & ~(stated > 0)).any():
+        imported.assumed.append(
+            f"Take care: numbers of {name} are missing in {year_list(products.index[guessed])}, "
+            "and the model needs every year's landings. They are interpolated from the same age "
+            "in other years. If you know those landings, write them in landings.csv."
+        )
+    return stated.where(stated > 0, ratio * products)
+
+
+def _biology(suite: Suite, weights: pd.DataFrame, imported: Imported) -> None:
     ages = weights.columns
     if ages[0] == 0:
-        found.left_out.append(
+        imported.left_out.append(
             "Age 0, as fish recruit at age 1. Its weight is still in the landings."
         )
     if ages[0] > 1:
-        found.assumed.append(
+        imported.assumed.append(
             f"Fish under age {ages[0]} are immature, with that age's weight and natural mortality."
         )
+    schedules = {}
+    for name in ("maturity", "natural mortality"):
+        table = suite.covering(name, weights.loc[:, 1:])
+        if len(gaps := table.index[table.isna().any(axis=1)]):
+            imported.assumed.append(
+                f"Missing values of {name} in {year_list(gaps)} are interpolated from other years."
+            )
+        schedules[name] = table.interpolate(limit_direction="both")
     every = range(1, ages[-1] + 1)
-    found.biology = biology_table(
+    imported.biology = biology_table(
         weights.index.to_numpy(),
-        weight=filled_weights(weights.reindex(columns=every, method="bfill").to_numpy(), found),
-        maturity=maturity.reindex(columns=every, fill_value=0).to_numpy(),
-        natural_mortality=mortality.reindex(columns=every, method="bfill").to_numpy(),
-    )
-
-
-def _surveys(file: Tokens, found: Imported, plus_age: int) -> None:
-    names = [_FLEET]
-    while not file.is_done:
-        words = file.words("a survey's name")
-        if all(re.fullmatch(r"[-\d.]+|NA", own) for own in words):
-            raise file.refusal(
-                "a survey's name should be here: the one above has more rows than years"
-            )
-        name = (names := plain_names([*names, " ".join(words)]))[-1]
-        years, (*_, start, end) = (
-            _span(file, "year", 0, 9999),
-            file.line("sex, effort code and timing", 4)[:4],
-        )
-        if not 0 <= start <= end <= 1:
-            raise file.refusal(f"{start:g} to {end:g} is not a part of the year")
-        ages = _span(file, "age", -1, 500)
-        rows = _rows(file, len(years), 1 + len(ages), found)
-        rates = pd.DataFrame(
-            rows[:, 1:] / np.where(rows[:, :1] > 0, rows[:, :1], np.nan), years, ages
-        )
-        is_biomass = ages[-1] < 0
-        if not is_biomass:
-            rates = rates.loc[:, 1:].T.groupby(lambda age: min(age, plus_age)).sum(skipna=False).T
-        total = rates.sum(axis=1, skipna=False)
-        if ages[0] == 0:
-            found.left_out.append(f"Age 0 of {name}.")
-        if lacking := [str(own) for own in years[~(total > 0)]]:
-            found.left_out.append(
-                f"{name} in {', '.join(lacking)}: an age is missing, or the total is 0."
-            )
-        if not (total > 0).any():
-            continue
-        found.indices[name] = total[total > 0]
-        fleet = found.fleet(name)
-        fleet |= {
-            "index_in": "weight" if is_biomass else "numbers",
-            "timing": float(start + end) / 2,
-        }
-        if is_biomass:
-            found.assumed.append(
-                f"{name} has no ages, and is taken as an index of the biomass that it selects."
-            )
-            continue
-        found.add_samples("age", name, years, rates.columns.to_numpy(), rates.to_numpy())
-        found.limit_ages(name, rates.columns[0], rates.columns[-1], plus_age)
-        if rates.columns[-1] < plus_age and name in found.sampled("ages"):
-            fleet["oldest_is_plus"] = False
-    found.assumed.append(
-        "A survey's index is its sum over ages for a unit of effort, and its ages are shares "
-        "of that."
+        weight=weights.reindex(columns=every, method="bfill").to_numpy(),
+        maturity=schedules["maturity"].reindex(columns=every, fill_value=0).to_numpy(),
+        natural_mortality=schedules["natural mortality"]
+        .reindex(columns=every, method="bfill")
+        .to_numpy(),
     )

@@ -2,33 +2,51 @@
 
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from assessment.arrays import Floats
 from assessment.errors import InputError, refusal
-from assessment.inputs.text import decoded, read_bytes
+from assessment.inputs.importers.files import program_text
 
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 
 
+def as_number(word: str) -> float | None:
+    """As C and Fortran write it; None for anything else."""
+    if _NUMBER.fullmatch(word) and math.isfinite(value := float(word.lower().replace("d", "e"))):
+        return value
+    return None
+
+
 class Tokens:
-    """Reads on through the file. `what` says in an error what should have come next."""
+    """Reads on through the file. `what` says in an error what should have come next.
+
+    With `by_lines`, each row of a table has to start a line. Without it, line ends mean nothing,
+    as in AD Model Builder.
+    """
 
     def __init__(self, path: Path, kind: str) -> None:
-        self.path, self.kind = path, kind
-        self.text = decoded(read_bytes(path, None), path)[0]
-        self.split()
+        self.path, self.kind, self.text = path, kind, program_text(path)
+        numbered = enumerate(self.text.split("\n"), 1)
+        split = ((number, line.partition("#")[0].split()) for number, line in numbered)
+        self.lines = [(number, words) for number, words in split if words]
+        self.rewind(by_lines=True)
 
-    def split(self, skipped: int = 0, commas: bool = False) -> None:
-        """Start again, below so many lines."""
-        lines = list(
-            enumerate((self.text.replace(",", " ") if commas else self.text).split("\n"), 1)
-        )
-        found = ((number, line.partition("#")[0].split()) for number, line in lines[skipped:])
-        self.lines = [(number, words) for number, words in found if words]
+    def rewind(self, *, by_lines: bool) -> None:
+        self.by_lines = by_lines
         self.row = self.column = self.last_line = 0
+
+    def read_either_way[T](self, read: Callable[["Tokens"], T]) -> T:
+        """As the program would or, failing that, by lines, which also shows where a slip is."""
+        try:
+            self.rewind(by_lines=False)
+            return read(self)
+        except InputError:
+            self.rewind(by_lines=True)
+            return read(self)
 
     @property
     def is_done(self) -> bool:
@@ -57,23 +75,30 @@ class Tokens:
         self.column += most
         return rest[:most]
 
-    def line(self, what: str, fewest: int = 1, missing: str | None = None) -> Floats:
-        """The rest of the line as numbers. `missing` is a word for NaN."""
-        found = [math.nan if own == missing else self.parsed(own, what) for own in self.words(what)]
-        if len(found) < fewest:
-            raise self.refusal(f"{what} should have {fewest} numbers, and has {len(found)}")
-        return np.array(found)
+    def take(self, what: str, count: int) -> list[str]:
+        """So many words, over any lines."""
+        taken: list[str] = []
+        while len(taken) < count:
+            taken += self.words(what, count - len(taken))
+        return taken
+
+    def settings(self, what: str, count: int, fewest: int) -> Floats:
+        """The first `fewest` numbers of a row that has grown to `count` over the versions."""
+        words = self.words(what) if self.by_lines else self.take(what, count)
+        if len(words) < fewest:
+            raise self.refusal(f"{what} should have {count} numbers, and has {len(words)}")
+        return np.array([self.parsed(word, what) for word in words])[:fewest]
 
     def numbers(self, what: str, *shape: int) -> Floats:
-        """So many, over any lines. Each row of a table has to start a line."""
-        found: list[float] = []
+        values: list[float] = []
         for _ in range(math.prod(shape[:-1])):
-            if len(shape) > 1 and self.column:
+            if len(shape) > 1 and self.column and self.by_lines:
                 raise self.refusal(f"a row of {what} starts in the middle of a line")
-            wanted = len(found) + shape[-1]
-            while len(found) < wanted:
-                found += [self.parsed(own, what) for own in self.words(what, wanted - len(found))]
-        return np.reshape(found, shape)
+            wanted = len(values) + shape[-1]
+            while len(values) < wanted:
+                words = self.words(what, wanted - len(values))
+                values += [self.parsed(word, what) for word in words]
+        return np.reshape(values, shape)
 
     def whole(self, what: str, least: int, most: int) -> int:
         return int(self.wholes(what, 1, least, most)[0])
@@ -82,15 +107,15 @@ class Tokens:
         return self.checked(self.numbers(what, count), what, least, most)
 
     def checked(self, values: Floats, what: str, least: int, most: int) -> np.ndarray:
-        for value in values[~((values >= least) & (values <= most) & (values % 1 == 0))][:1]:
+        wrong = values[~((values >= least) & (values <= most) & (values % 1 == 0))]
+        if len(wrong):
             raise self.refusal(
-                f"{what} is {value:g}, and not a whole number from {least} to {most}"
+                f"{what} is {wrong[0]:g}, and not a whole number from {least} to {most}"
             )
         return values.astype(np.int64)
 
     def parsed(self, word: str, what: str) -> float:
-        if _NUMBER.fullmatch(word) and math.isfinite(
-            value := float(word.lower().replace("d", "e"))
-        ):
-            return value
-        raise self.refusal(f"'{word[:40]}' is not a number, and {what} should be here")
+        value = as_number(word)
+        if value is None:
+            raise self.refusal(f"'{word[:40]}' is not a number, and {what} should be here")
+        return value
