@@ -5,7 +5,7 @@ import threading
 import time
 
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 from processes import read_until, started
 from stocks import SABLEFISH
 
@@ -35,7 +35,7 @@ def client(monkeypatch):
     """Of a scheduler and one worker, in this process."""
     monkeypatch.setattr(clusters, "_SECONDS_BETWEEN_ROLL_CALLS", 0.05)
     settings = {"processes": False, "protocol": "tcp://", "threads_per_worker": 1, **LOOPBACK}
-    with LocalCluster(n_workers=1, **settings) as cluster, cluster.get_client() as client:
+    with LocalCluster(n_workers=1, **settings) as cluster, Client(cluster, timeout=3) as client:
         yield client
 
 

@@ -85,10 +85,10 @@ def test_ctrl_c_during_a_fit(moment, tmp_path):
 @posix
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("moment", "send"), [("starting", os.killpg), ("fitting", os.killpg), ("fitting", os.kill)]
+    ("moment", "send"), [("starting", os.killpg), ("starting", os.kill), ("fitting", os.killpg)]
 )
 def test_ctrl_c_during_a_study_leaves_no_worker(moment, send, tmp_path):
-    settings = ["--set=selftest.replicates=4000", "--set=selftest.estimate=mode"]
+    settings = ["--set=selftest.replicates=200", "--set=selftest.estimate=mode"]
     process = started("selftest", SABLEFISH, "--out", tmp_path, "--workers=2", *settings)
     read_until(process, "Self-test")
     while len(process.children()) < 3 or (

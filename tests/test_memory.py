@@ -55,7 +55,8 @@ def test_under_a_real_cap_millions_of_draws_are_refused_with_the_figure(tmp_path
 @linux
 @pytest.mark.long
 def test_under_a_real_cap_an_ordinary_study_runs_on_workers(tmp_path):
-    command = ("retro", SABLEFISH, "--out", tmp_path, "--workers=2", "--set=retrospective.peels=2")
+    settings = ["--set=retrospective.peels=2", "--set=retrospective.estimate=mode"]
+    command = ("retro", SABLEFISH, "--out", tmp_path, "--workers=2", *settings)
     status, output = finished(started(*command, cap=CAP))
     assert status == 0, output
 

@@ -88,7 +88,7 @@ def _read_fit(path: Path) -> Fit:
         if tree.attrs.get("checksum", found := _checksum(tree)) != found:
             raise ValueError("its checksum does not match")
         return _restored(tree, str(path))
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except FileNotFoundError as error:
         raise refusal(

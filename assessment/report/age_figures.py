@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from assessment.arrays import INTERVAL
 from assessment.dynamics import equilibrium
 from assessment.dynamics.equilibrium import DEAD_RELEASED, LANDED, RECRUITS, SPAWNERS
+from assessment.inference.dimensions import dimensions
 from assessment.inference.result import Fit, draws_or_mode
 from assessment.models.base import POOL, SAMPLE_DIMS, flat
 from assessment.models.catch_at_age import equations
@@ -18,6 +19,7 @@ from assessment.models.catch_at_age.replay import Replay, replays
 from assessment.report import style
 
 _CURVES = 400  # draws behind a band of curves
+_MOST_NUMBERS = 100_000_000  # in all those draws, so a model of very many cells gets fewer
 
 
 def layout_of(fit: Fit) -> Layout:
@@ -30,7 +32,8 @@ def mode_replay(fit: Fit) -> Replay:
 
 def thinned(fit: Fit) -> xr.Dataset:
     draws = draws_or_mode(fit)
-    step = max(1, draws.sizes["chain"] * draws.sizes["draw"] // _CURVES)
+    curves = min(_CURVES, _MOST_NUMBERS // dimensions(fit.model).replay + 1)
+    step = max(1, draws.sizes["chain"] * draws.sizes["draw"] // curves)
     return draws.isel(draw=slice(None, None, step))
 
 
