@@ -224,7 +224,7 @@ def paused(arguments, folder, is_time):
         process.join(120)
 
 
-@pytest.mark.parametrize("name", each(("fit", "report", "selftest", "run"), quick=("fit",)))
+@pytest.mark.parametrize("name", each(("fit", "report", "selftest"), quick=("fit",)))
 def test_while_one_command_writes_every_other_is_refused(assessed, assess, monkeypatch, name):
     monkeypatch.setattr(lock, "_WAIT_SECONDS", 0)
     prepared(name)

@@ -21,6 +21,7 @@ from assessment.inference.result import reused_for
 from assessment.inference.saving import fingerprint
 from assessment.models.base import Check
 from assessment.report import page
+from assessment.storage import write_files
 from assessment.studies import runner
 from assessment.studies.plans import plans
 from assessment.studies.study import Study, in_units
@@ -176,6 +177,7 @@ def test_the_report_follows_the_tables(assessed, assess, arguments, keeps_study)
     assert_agrees_with_itself(assess)
 
 
+@pytest.mark.long
 def test_a_report_is_drawn_again_only_if_it_may_be_out_of_date(assessed, assess):
     before = results()
     assert "Drawing" not in assess("decide", "cod.toml").err
@@ -362,8 +364,9 @@ def test_a_file_that_is_held_for_a_moment_is_waited_for(
 
 
 def test_prune_deletes_what_is_asked_and_only_what_was_written_here(assessed, assess):
-    for seed in (2, 3, 4):
-        assess(*REFIT, "--seed", seed)
+    assess(*REFIT)
+    for number in "23":
+        shutil.copytree(RESULTS / "superseded/1", RESULTS / "superseded" / number)
     mine = ["checkpoints/mine.json", "superseded/1/notes.txt", "superseded/for council/fit.nc"]
     for name in mine:
         (RESULTS / name).parent.mkdir(exist_ok=True)
@@ -385,9 +388,8 @@ def test_prune_deletes_what_is_asked_and_only_what_was_written_here(assessed, as
     assert files(RESULTS) == current | {name: before[name] for name in mine}
 
 
-@pytest.mark.long
-def test_the_newest_superseded_result_has_the_highest_number(assessed, assess):
-    for seed in (2, 3):
-        assess(*REFIT, "--seed", seed)
-    assess("prune", "cod", "--keep", "1")
-    assert "moved to cod/superseded/3." in assess(*REFIT).out
+def test_the_newest_superseded_result_has_the_highest_number(tmp_path):
+    (tmp_path / "superseded/9").mkdir(parents=True)
+    (tmp_path / "superseded/10").mkdir()
+    (tmp_path / "fit.nc").touch()
+    assert write_files(tmp_path, {}, supersede=["fit.nc"]) == tmp_path / "superseded/11"

@@ -1,10 +1,14 @@
 import json
 import signal
+from itertools import count
 from pathlib import Path
 
 import h5netcdf
 import pandas as pd
 import pytest
+from folders import files
+from hypothesis import given
+from hypothesis import strategies as st
 from stocks import ROOT, SABLEFISH
 
 import assessment
@@ -119,6 +123,31 @@ def test_ctrl_c_between_two_renames_waits_for_the_second(tmp_path, monkeypatch):
         "a": b"new",
         "b": b"new",
     }
+
+
+NAMES = st.sets(st.sampled_from(["fit.nc", "a.csv", "report.html", "in/b.png", "in/deep/c"]))
+
+
+@given(old=NAMES, new=NAMES, stale=NAMES, failing=st.integers(0, 16))
+def test_any_rename_may_fail_and_the_folder_is_whole(tmp_path_factory, old, new, stale, failing):
+    folder, renames, replace = tmp_path_factory.mktemp("whole"), count(), Path.replace
+    before, written = dict.fromkeys(old, b"old"), dict.fromkeys(new, b"new")
+    write_files(folder, before)
+
+    def unreliable(source, target):
+        if next(renames) == failing:
+            raise OSError(5, "Input/output error")
+        replace(source, target)
+
+    expected = {(f"superseded/1/{n}" if n in stale else n): b"old" for n in old} | written
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Path, "replace", unreliable)
+        try:
+            write_files(folder, written, supersede=old & stale)
+        except assessment.InputError:
+            expected = before
+            assert next(renames) > failing
+    assert files(folder) == expected
 
 
 def test_csv_text_is_never_a_formula():
