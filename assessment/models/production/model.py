@@ -132,8 +132,9 @@ class Production(StockModel):
     def checks(self, quantities: xr.Dataset) -> list[Check]:
         depletion, rate = (flat(quantities[name])[:, :-1] for name in ("depletion", "harvest_rate"))
         r, m = (flat(quantities[name])[:, None] for name in ("r", "m"))
-        left = production.depletion_left(np.log(depletion), rate * depletion, r, m)
-        touches = left < production.FLOOR
+        with np.errstate(all="ignore"):  # a mode that was not reached may have no stock left
+            left = production.depletion_left(np.log(depletion), rate * depletion, r, m)
+        touches = ~(left >= production.FLOOR)
         count = int(touches.any(axis=1).sum())
         year = self.data.years[touches.sum(axis=0).argmax()]
         advice = (

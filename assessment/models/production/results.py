@@ -27,6 +27,7 @@ _AS_SAMPLED = (
 )
 
 
+@np.errstate(all="ignore")  # a mode that was not reached may have no stock left; its check fails
 def quantities(graph_values: Mapping[str, Floats], scaled: Scaled, rule: Rule) -> xr.Dataset:
     values = {name.removesuffix("_scaled"): value for name, value in graph_values.items()}
     m, unit, stock = values["m"], scaled.data.catch_unit, scaled.data
