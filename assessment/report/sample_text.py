@@ -8,6 +8,7 @@ import xarray as xr
 from assessment.inference.result import Fit, draws_or_mode
 from assessment.models.base import HANDED_ON, POOL
 from assessment.models.sampling.discards import Discards
+from assessment.models.sampling.handing_on import GAPS
 from assessment.models.sampling.observed_sets import group_label
 from assessment.models.sampling.survey import SurveyIndex
 from assessment.report.estimate_tables import summary_table, textbook_table
@@ -31,9 +32,11 @@ def findings(fit: Fit) -> list[str]:
     else:
         found = list((_survey if isinstance(fit.model, SurveyIndex) else _growth)(fit, leading))
     if files := [name for name in fit.outputs if name.startswith(HANDED_ON)]:
-        found.append(
-            f"An assessment can read {', '.join(files[:4])}{' and more' * (len(files) > 4)}."
-        )
+        names = ", ".join(files[:4]) + " and more" * (len(files) > 4)
+        if any(row.check == GAPS and row.status != "pass" for row in fit.check_rows):
+            found.append(f"Read the warning {GAPS} before an assessment uses {names}.")
+        else:
+            found.append(f"An assessment can read {names}.")
     return found
 
 
@@ -74,7 +77,7 @@ def coverage_table(fit: Fit) -> TextTable:
         (
             group,
             *(
-                "" if pd.isna(row.coverage) else f"{row.coverage:.0%} ({row.sets:,.0f})"
+                "" if pd.isna(row.coverage) else f"{_coverage(row.coverage)} ({row.sets:,.0f})"
                 for row in own.itertuples()
             ),
             *("" if pd.isna(chance) else percent(chance) for chance in missed.get_group(group)),
@@ -83,6 +86,10 @@ def coverage_table(fit: Fit) -> TextTable:
     ]
     targets = (f"CV {own:g}" for own in needed["target_cv"].unique())
     return TextTable(("Group", *targets, "None seen at 5%", "at 20%"), rows[:_MOST_ROWS])
+
+
+def _coverage(share: float) -> str:
+    return "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
 def _latest(rows: pd.DataFrame) -> pd.DataFrame:
@@ -125,7 +132,10 @@ def _discards(fit: Fit, model: Discards, leading: dict[str, xr.DataArray]) -> It
         .dropna(subset="coverage")
     )
     if len(needed):
-        parts = (f"{row.coverage:.0%} for a CV of {row.target_cv:g}" for row in needed.itertuples())
+        parts = (
+            f"{_coverage(row.coverage)} for a CV of {row.target_cv:g}"
+            for row in needed.itertuples()
+        )
         of = "sets" if model.spec.coverage.population == "fishery" else "sets that were observed"
         yield (
             f"For that total, the share of the {of} that observers would need is "

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assessment.arrays import Floats
 from assessment.models.base import Check
 from assessment.models.sampling.discard_estimators import discard_estimates, raising_method
+from assessment.models.sampling.handing_on import key_names
 from assessment.models.sampling.model import listed
 from assessment.models.sampling.observed_sets import ObservedSets, group_label
 
-_LANDINGS_GAP = 3  # a factor, between the known landings and what the observers imply
 # Both estimates come from the same sets, so they should differ by much less than a standard error.
 # One year may differ by more, as it borrows from the others.
 _MOST_ERRORS, _MOST_ERRORS_IN_A_YEAR = 1, 3
@@ -55,6 +54,17 @@ def sample_checks(data: ObservedSets) -> Iterator[Check]:
     ):
         found = list(names)
         yield Check.warning_if(found, check, "all", len(found), 0, advice.format(listed(found)))
+    is_predicted = data.pooled(1.0 * is_partial[:, None]) > 0
+    was_observed = data.pooled(1.0 * cells[["observed"]].to_numpy()) > 0
+    saw_none = data.pooled(data.by_cell(data.discarded)) == 0
+    keys = data.keys_where(data.is_whole_fleet & is_predicted & was_observed & saw_none)
+    advice = (
+        f"No discards were seen in {key_names(keys)}. The textbook estimate there is 0, and the "
+        "posterior gives an upper bound: its median rests on the priors and on any other years, "
+        "and so do releases that are taken from it. Check that those zeros do not stand for "
+        "discards that were not recorded."
+    )
+    yield Check.warning_if(keys, "no_discards_seen", "all", len(keys), 0, advice)
 
 
 def share_check(data: ObservedSets, written: str | None, keys: list[str]) -> list[Check]:
@@ -68,28 +78,6 @@ def share_check(data: ObservedSets, written: str | None, keys: list[str]) -> lis
         f"to 29% too high. {fix} to model their weight, or use classical.csv."
     )
     return [Check.warning_if(count, "discards_by_share", "all", count, 0, advice)]
-
-
-def landings_check(data: ObservedSets, landings: Floats) -> Iterator[Check]:
-    """A slip of units between the two would pass into the releases."""
-    cells = data.cells
-    raising = (cells["sets"] / cells["observed"].clip(lower=1)).to_numpy()[:, None]
-    implied = data.pooled(data.by_cell(data.retained) * raising)
-    has_both = (landings > 0) & (implied > 0)
-    if has_both.any():
-        ratio = float(np.median(landings[has_both] / implied[has_both]))
-        advice = (
-            f"The known landings are about {ratio:.3g} times the retained catch that the "
-            "observers imply. Give both in one unit, and for the same fishery."
-        )
-        yield Check.warning_if(
-            max(ratio, 1 / ratio) > _LANDINGS_GAP,
-            "landings_scale",
-            "all",
-            ratio,
-            _LANDINGS_GAP,
-            advice,
-        )
 
 
 def expansion_check(data: ObservedSets, quantities: xr.Dataset) -> Iterator[Check]:

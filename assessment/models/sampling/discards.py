@@ -1,6 +1,6 @@
 """The model `discards`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
@@ -9,22 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from assessment.arrays import Floats
-from assessment.errors import refusal
 from assessment.inputs.records import RecordTable
 from assessment.inputs.spec import Spec
 from assessment.inputs.spec_files import Draft
-from assessment.models.base import SAMPLE_DIMS, Check, Classical, Outputs, flat
+from assessment.models.base import Check, Classical, Outputs
 from assessment.models.sampling.coverage import coverage_tables
 from assessment.models.sampling.discard_checks import (
     expansion_check,
-    landings_check,
     sample_checks,
     share_check,
 )
 from assessment.models.sampling.discard_estimators import (
     discard_estimates,
     log_estimates,
-    raising_method,
 )
 from assessment.models.sampling.discard_hurdle import (
     DISCARD_PARAMETERS,
@@ -34,6 +31,11 @@ from assessment.models.sampling.discard_hurdle import (
 )
 from assessment.models.sampling.handing_on import file_suffixes, yearly_outputs
 from assessment.models.sampling.hurdle import HurdleModel
+from assessment.models.sampling.known_landings import (
+    known_landings,
+    landings_check,
+    usable_landings,
+)
 from assessment.models.sampling.model import close_setup, listed, open_setup
 from assessment.models.sampling.observed_sets import (
     CELL,
@@ -42,11 +44,17 @@ from assessment.models.sampling.observed_sets import (
     group_label,
     observed_sets,
 )
+from assessment.models.sampling.releases import (
+    FROM_LANDINGS,
+    blanks_check,
+    posterior_releases,
+    textbook_releases,
+    unused_landings_check,
+)
 from assessment.models.sampling.spec import DiscardSpec
 from assessment.models.sampling.unobserved import unobserved_catches
-from assessment.models.setup import keyed_rows
 
-FROM_LANDINGS = "discarded_from_landings"
+_RESAMPLES_TO_CHECK = 100  # enough to tell whether an estimate has an error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +96,7 @@ class Discards(HurdleModel):
             raise setup.refusal(("options", "releases_from"), cause, "Add one, or remove this key")
         parts = discard_hurdle(setup, data)
         shared = close_setup(setup)
-        landings = _known_landings(tables.get("landings"), data)
+        landings = known_landings(tables.get("landings"), data)
         return cls(*shared, parts.hurdle, parts.hurdle.arrays(), data, parts, landings)
 
     @property
@@ -142,7 +150,11 @@ class Discards(HurdleModel):
             *lines,
             *(
                 own.advice
-                for own in (*self._form_checks(), *sample_checks(self.data))
+                for own in (
+                    *self._form_checks(),
+                    *sample_checks(self.data),
+                    *self._landings_checks(),
+                )
                 if own.advice
             ),
             *self.table_notes(),
@@ -186,7 +198,7 @@ class Discards(HurdleModel):
             if "target" in data.cells:
                 found["bycatch_ratio"] = caught / data.pooled(data.cells[["target"]].to_numpy())
             if "landings" in self.tables:
-                found[FROM_LANDINGS] = self.landings * rate / (1 - rate)
+                found[FROM_LANDINGS] = usable_landings(data, self.landings) * rate / (1 - rate)
         # A ratio that any draw leaves undefined has no posterior.
         return {
             name: (np.where(np.isfinite(own).all(axis=0), own, np.nan), data.keys)
@@ -221,9 +233,23 @@ class Discards(HurdleModel):
             *self._form_checks(),
             # By weight, a total does not rest on the shape of the tail.
             *([] if self.parts.is_by_weight else self.tail_check(quantities)),
-            *landings_check(self.data, self.landings),
+            *self._landings_checks(),
+            *self._blank_checks(quantities),
             *expansion_check(self.data, quantities),
         ]
+
+    def _landings_checks(self) -> Iterator[Check]:
+        yield from landings_check(self.data, self.landings)
+        if "landings" in self.tables and self.data.cells["year"].any():
+            yield unused_landings_check(self.data, self.landings)
+
+    def _blank_checks(self, quantities: xr.Dataset) -> Iterator[Check]:
+        if self.spec.options.releases_from == "stratified":
+            rng = np.random.default_rng(0)
+            releases = textbook_releases(self.data, self.landings, _RESAMPLES_TO_CHECK, rng)
+            yield blanks_check(self.data, releases, is_textbook=True)
+        elif self.data.cells["year"].any() and quantities.sizes["draw"] > 1:
+            yield blanks_check(self.data, posterior_releases(quantities), is_textbook=False)
 
     def classical(self, rng: np.random.Generator) -> list[Classical]:
         count = self.spec.options.resamples
@@ -239,9 +265,9 @@ class Discards(HurdleModel):
         if not self.data.cells["year"].any():
             return found
         if options.releases_from == "stratified":
-            releases = self._textbook_releases(rng)
+            releases = textbook_releases(self.data, self.landings, options.resamples, rng)
         elif posterior is not None:
-            releases = _posterior_releases(posterior)
+            releases = posterior_releases(posterior)
         else:
             return found
         for species, suffix in file_suffixes(self.data.species).items():
@@ -252,57 +278,3 @@ class Discards(HurdleModel):
                 values[name], errors[name] = options.release_factor * own["value"], own["error"]
             found |= yearly_outputs(values, errors, ("releases", "release_se"), suffix)
         return found
-
-    def _textbook_releases(self, rng: np.random.Generator) -> pd.DataFrame:
-        """By group and year: from the landings where they are known, and otherwise raised."""
-        rows = pd.DataFrame(
-            discard_estimates(self.data, self.landings, self.spec.options.resamples, rng)
-        )
-        rows = rows[rows["quantity"] == "discarded"].set_index(["group", "year"]).sort_index()
-        raised, known = (
-            rows[rows["method"] == own] for own in (raising_method(self.data), "landings")
-        )
-        rows = pd.concat([raised.drop(known.index), known]).sort_index()
-        # With no retained catch seen, the landings give no finite estimate.
-        value = rows["estimate"].where(np.isfinite(rows["estimate"]))
-        return pd.DataFrame({"value": value, "error": np.sqrt(np.log1p((rows["se"] / value) ** 2))})
-
-
-def _posterior_releases(posterior: xr.Dataset) -> pd.DataFrame:
-    """By group and year: the median, and the error of its log."""
-    releases = posterior["discarded"]
-    if FROM_LANDINGS in posterior:
-        releases = posterior[FROM_LANDINGS].fillna(releases)
-    draws = flat(releases.transpose(*SAMPLE_DIMS, "group", "year"))
-    low, middle, high = np.quantile(draws, [0.16, 0.5, 0.84], axis=0).reshape(3, -1)
-    keys = pd.MultiIndex.from_product([releases.indexes[own] for own in ("group", "year")])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return pd.DataFrame({"value": middle, "error": np.log(high / low) / 2}, keys)
-
-
-def _known_landings(table: RecordTable | None, data: ObservedSets) -> Floats:
-    found = pd.Series(
-        np.nan, pd.MultiIndex.from_tuples([(group, year or 0) for group, year in data.keys])
-    )
-    if table is None:
-        return found.to_numpy()
-    for name, own in (
-        ("year", data.cells["year"]),
-        ("species", pd.Series(data.species)),
-        ("fleet", data.cells["fleet"]),
-    ):
-        if name not in table.columns and own.nunique() > 1 and name != "fleet":
-            raise refusal(
-                table.source, f"there is no column '{name}', and the sets have several", "Add it"
-            )
-    rows = keyed_rows(table, "year", "species", "fleet")
-    for at, row in rows.iterrows():
-        key = (
-            group_label(row["species"] or data.species[0], row["fleet"], None),
-            row["year"] or data.cells["year"][0],
-        )
-        if key not in found.index:
-            cause = "the sets and strata have no such species, fleet or year"
-            raise refusal(table.place(cast(int, at)), cause, "Correct the row, or remove it")
-        found[key] = row["landings"]
-    return found.to_numpy()

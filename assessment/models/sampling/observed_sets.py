@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -84,6 +85,16 @@ class ObservedSets:
             for year, fleet, stratum in self.pools[0].itertuples(index=False)
             for species in self.species
         ]
+
+    @cached_property
+    def is_whole_fleet(self) -> np.ndarray:
+        """For each key, whether it is of one fleet in all its strata, as releases are."""
+        fleets = self.cells["fleet"].unique()
+        groups = {group_label(own, fleet, None) for own in self.species for fleet in fleets}
+        return np.array([group in groups for group, _ in self.keys])
+
+    def keys_where(self, chosen: np.ndarray) -> list[Key]:
+        return list(compress(self.keys, chosen))
 
     def pooled(self, by_cell: Floats) -> Floats:
         """From (..., cell, species) to (..., key). A pool that holds a NaN is NaN."""

@@ -16,7 +16,7 @@ from assessment.inputs.records import Layout, RecordTable
 from assessment.inputs.spec import Spec
 from assessment.inputs.spec_files import Draft
 from assessment.models.base import POOL, Check, Classical, Outputs, flat
-from assessment.models.sampling.handing_on import yearly_outputs
+from assessment.models.sampling.handing_on import gaps_check, yearly_outputs
 from assessment.models.sampling.hurdle import (
     CELL_SDS,
     COUNTS,
@@ -118,7 +118,7 @@ class SurveyIndex(HurdleModel):
             lines.append(f"Each year is standardised to all years' spread of {', '.join(named)}.")
         return [
             *lines,
-            *(own.advice for own in self._sample_checks() if own.advice),
+            *(own.advice for own in (*self._sample_checks(), *self._gap_checks()) if own.advice),
             *self.table_notes(),
         ]
 
@@ -160,7 +160,7 @@ class SurveyIndex(HurdleModel):
         return {"sets": frame.convert_dtypes()}
 
     def checks(self, quantities: xr.Dataset) -> list[Check]:
-        return [*self._sample_checks(), *self.tail_check(quantities)]
+        return [*self._sample_checks(), *self._gap_checks(), *self.tail_check(quantities)]
 
     def classical(self, rng: np.random.Generator) -> list[Classical]:
         return list(survey_estimates(self.data, self.spec.options.resamples, rng))
@@ -170,13 +170,38 @@ class SurveyIndex(HurdleModel):
         if not data.years[0] or (posterior is None and options.index_from == "posterior"):
             return {}
         if posterior is None or options.index_from == "stratified":
-            index, se = (own.reshape(len(data.years), -1)[:, -1] for own in stratified(data))
-            error = np.sqrt(np.log1p((se / np.where(index > 0, index, np.nan)) ** 2))
+            index, error = self._stratified_index()
         else:
             logs = np.log(flat(posterior["index"].sel(group=POOL)))
             index, error = np.exp(np.median(logs, axis=0)), own_errors(logs)
         series = ({options.name: pd.Series(own, data.years)} for own in (index, error))
         return yearly_outputs(next(series), next(series), ("indices", "index_se"))
+
+    def _stratified_index(self) -> tuple[Floats, Floats]:
+        """By year, with the error of its log. A 0 has no log, and gets 0 for no error."""
+        index, se = (own.reshape(len(self.data.years), -1)[:, -1] for own in stratified(self.data))
+        cv = np.divide(se, index, out=np.zeros_like(se), where=index != 0)
+        return index, np.sqrt(np.log1p(cv**2))
+
+    def _gap_checks(self) -> Iterator[Check]:
+        if self.spec.options.index_from != "stratified" or not self.data.years[0]:
+            return
+        index, error = self._stratified_index()
+        posterior = 'set options.index_from = "posterior"'
+        blank = "The index handed on is blank for {}, which an assessment takes as not surveyed:"
+        fix = f"Merge that stratum with a neighbour, or {posterior}."
+        gaps = {
+            f"{blank} a stratum has no set. {fix}": np.isnan(index),
+            f"{blank} a stratum has only one set, or sets that are all alike, so the estimate "
+            f"has no error. {fix}": (index > 0) & np.isnan(error),
+            "The index handed on is 0 for {}, as nothing was caught, and has no error of its own. "
+            "A production model fits it with options.detection_limit; for any other, "
+            f"{posterior}. Do not blank it: that would hide the stock's lowest point.": index == 0,
+        }
+        years = np.array(self.data.years)
+        yield gaps_check(
+            "indices", {text: [(POOL, year) for year in years[own]] for text, own in gaps.items()}
+        )
 
     def _expected(self, rows: pd.DataFrame, values: Floats, noise: Floats) -> tuple[Floats, Floats]:
         logit, log = (
