@@ -1,12 +1,14 @@
 """Each check of the age model, on a case that it must flag and on one that it must not."""
 
+import re
+
 import numpy as np
 import pytest
 from stocks import SIMULATED, simulated_tables
 from test_age_model import STEADY, plain_model, truth_of
 
 import assessment
-from assessment.models.catch_at_age.composition_fit import explained_share
+from assessment.models.catch_at_age.composition_fit import explained_share, fit_check
 
 SHARES = np.exp(-0.2 * np.arange(20)) / np.exp(-0.2 * np.arange(20)).sum()
 
@@ -43,6 +45,38 @@ def test_the_share_explained_does_not_depend_on_the_sample_size(fish, is_sized):
     size = np.full(len(observed), fish * is_sized)
     for expected, share in ((SHARES, 1), ((SHARES + 1 / 20) / 2, 0.75), (np.full(20, 1 / 20), 0)):
         assert explained_share(observed, expected, size) == pytest.approx(share, abs=0.04)
+
+
+def run_check(rng, fish, shuffled=()):
+    """Twenty years of samples, of a model that knows the true shares."""
+    years, expected = np.arange(2001, 2021), rng.dirichlet(60 * SHARES, 20)
+    observed = rng.multinomial(fish, expected) / fish
+    for year in shuffled:
+        rng.shuffle(observed[year - 2001])
+    order = rng.permutation(20)  # as the samples of two sexes are not in the order of years
+    samples = observed[order], expected[order], np.full(20, fish)
+    return fit_check("ages", "trap", years[order], samples), explained_share(*samples)
+
+
+@pytest.mark.fires("composition_fit")
+@pytest.mark.parametrize("bad", [range(2016, 2021), range(2001, 2005), range(2009, 2012)])
+def test_a_run_of_shuffled_years_is_named_though_the_whole_passes(bad):
+    row, whole = run_check(np.random.default_rng(0), 200, bad)
+    assert whole > 0.25 > row.value and row.status == "warn"
+    first, last = map(int, re.search(r"trap from (\d+) to (\d+)", row.advice).groups())
+    assert bad[0] <= first < last <= bad[-1]
+
+
+@pytest.mark.parametrize("fish", [10, 25, 100])
+def test_sound_sparse_samples_have_no_bad_run(fish):
+    rng = np.random.default_rng(0)
+    assert {run_check(rng, fish)[0].status for _ in range(200)} == {"pass"}
+
+
+def test_two_years_of_samples_have_no_run_to_test():
+    shares = np.array([SHARES, SHARES])
+    row = fit_check("ages", "trap", np.array([2001, 2002]), (shares, shares, np.full(2, 100)))
+    assert row.status == "pass"
 
 
 @pytest.mark.fires("reference_f_not_reached")

@@ -5,11 +5,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 from stocks import ROOT
+from test_age_model import truth_of
 
 import assessment
 from assessment.inference import waiting
 from assessment.inference.density import Density, Target
 from assessment.models import compositions
+from assessment.models.catch_at_age.feasibility import unlanded_sample_checks
 
 CASE = ROOT / "tests" / "cases" / "models" / "sublegal-ages-are-zero"
 SPEC = CASE / "spec.toml"
@@ -96,6 +98,58 @@ def test_a_class_with_no_fish_seen_or_expected_adds_nothing(family):
 def test_a_zero_that_contradicts_the_data_is_refused(changes, message):
     with pytest.raises(assessment.InputError, match=message):
         assessment.read_model(SPEC, changes)
+
+
+def test_an_impossible_fish_is_named_by_its_own_row_and_cause(tmp_path):
+    def refused(ages, **changes):
+        ages.to_csv(tmp_path / "ages.csv", index=False)
+        with pytest.raises(assessment.InputError) as error:
+            assessment.read_model(SPEC, {"data.ages": tmp_path / "ages.csv"} | changes)
+        return str(error.value)
+
+    (at,) = AGES.query("year == 2009 and age == 2").index
+    message = refused(AGES.assign(count=AGES["count"].mask(AGES.index == at, 1)))
+    assert f"row {at + 2} (line, 2009)" in message and "under its size limit" in message
+
+    lengths = pd.DataFrame(
+        {"year": 2009, "fleet": "line", "length": [55, 60, 65, 900], "count": [9, 9, 9, 1]}
+    )
+    lengths.to_csv(tmp_path / "lengths.csv", index=False)
+    changes = {"data.lengths": tmp_path / "lengths.csv", "biology.length_cv": 0.05}
+    message = refused(AGES, **changes)
+    assert "lengths.csv, row 5 (line, 2009)" in message and "length 900" in message
+    assert "limit" not in message
+
+    lengths.assign(length=[30, 45, 55, 60]).to_csv(tmp_path / "lengths.csv", index=False)
+    message = refused(AGES, **changes)
+    assert "row 2 (line, 2009)" in message and 'lengths_of = "catch"' in message
+
+
+@pytest.mark.fires("samples_without_landings")
+@pytest.mark.parametrize("sampled", ["landings", "catch"])
+def test_samples_of_a_year_with_no_landings_are_flagged(sampled):
+    def advice(landings):
+        changes = {"data.landings": landings, "fleets.line.ages_of": sampled}
+        model = assessment.read_model(SPEC, changes)
+        (row,) = (
+            row for row in model.checks(truth_of(model)) if row.check == "samples_without_landings"
+        )
+        assert row.status == "pass" or row.advice in model.describe()
+        return row.advice
+
+    assert not advice(LANDINGS.eval("line = line * (year != 2002)"))  # it has no sample
+    idle = LANDINGS.assign(line=LANDINGS["line"].mask(LANDINGS["year"].isin([2002, 2005, 2009]), 0))
+    assert "ages of line in 2005, 2009, when its landings are 0" in advice(idle)
+
+
+@pytest.mark.parametrize(("landed", "warns"), [(0, False), (0.001, False), (0.5, True)])
+def test_only_a_survey_with_a_slight_catch_may_leave_it_unrecorded(landed, warns):
+    landings = LANDINGS.eval(f"survey = {landed} * line * (year != 2009)")
+    changes = {"data.landings": landings, "data.ages": AGES.assign(fleet="survey")}
+    indices = pd.read_csv(CASE / "indices.csv").rename(columns={"line": "survey"})
+    changes |= {"data.indices": indices, "fleets.survey": GEAR}
+    rows = unlanded_sample_checks(assessment.read_model(SPEC, changes).layout.data)
+    assert any(row.status == "warn" for row in rows) == warns
 
 
 @pytest.mark.long

@@ -1,20 +1,28 @@
-"""Refusing observations that no value of the parameters could produce."""
+"""Observations that no value of the parameters could produce."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from assessment.dynamics.looks import BY_CELL
 from assessment.errors import refusal
+from assessment.inputs.records import RecordTable
 from assessment.inputs.spec_files import Draft
+from assessment.models.base import Check
 from assessment.models.catch_at_age import equations
-from assessment.models.catch_at_age.cells import SEXES
+from assessment.models.catch_at_age.cells import SEXES, sex_codes
+from assessment.models.catch_at_age.data import AgeData
 from assessment.models.catch_at_age.equations import KEPT
 from assessment.models.catch_at_age.layout import Layout
+from assessment.models.catch_at_age.samples import Samples
 
 _MARGIN = 1.5  # how far beyond the mean lengths a length is still believed
 _NO_FISH = 1e-30  # as a share of a cell
+_SURVEY_SHARE = 0.01  # of all the landings
 
 
-def refuse_impossible_data(layout: Layout, draft: Draft) -> None:
+def refuse_impossible_data(layout: Layout, tables: Mapping[str, Any], draft: Draft) -> None:
     data, arrays = layout.data, dict(layout.arrays)
     if layout.form.biology is not None:
         arrays |= equations.biology(np.append(layout.medians, 1), arrays, layout.form.biology)
@@ -33,7 +41,7 @@ def refuse_impossible_data(layout: Layout, draft: Draft) -> None:
         if keepable[at].min() > 1 - 1e-9 and not arrays["high_grades"][at]:
             cause = f"there are releases in {year}, but no fish is under the limit ({lengths})"
             raise refusal(draft.place("fleets", name, "size_limit"), cause, fix)
-    _refuse_impossible_bins(layout, arrays)
+    _refuse_impossible_bins(layout, arrays, tables)
     _refuse_wrong_scales(layout, arrays["length"], draft)
     _refuse_empty_gear(layout, arrays, draft)
     _refuse_idle_regulations(layout, draft)
@@ -113,26 +121,74 @@ def _refuse_idle_regulations(layout: Layout, draft: Draft) -> None:
         raise refusal(draft.place("decision", "regulations"), cause, "Remove the key")
 
 
-def _refuse_impossible_bins(layout: Layout, arrays: dict[str, np.ndarray]) -> None:
+def _refuse_impossible_bins(
+    layout: Layout, arrays: dict[str, np.ndarray], tables: Mapping[str, Any]
+) -> None:
     rows = [look.gear_row for look in layout.looks if look.kind == BY_CELL]
     for samples in layout.data.samples:
+        kind = samples.kind
         cells, keys, key_of, fold = (
-            arrays[f"{samples.kind}_{n}"] for n in ("cells", "keys", "key_of", "fold")
+            arrays[f"{kind}_{n}"] for n in ("cells", "keys", "key_of", "fold")
         )
         for at, fleet in enumerate(samples.fleet):
             part, setting = divmod(rows[cells[at]], len(layout.settings))
             present = arrays["keepable"][setting] if part == KEPT else np.ones(len(fold))
-            possible = present @ keys[key_of[at], fold] > _NO_FISH
-            for bad in np.flatnonzero((samples.shares[at] > 0) & ~possible)[:1]:
+            key = keys[key_of[at], fold]
+            for bad in np.flatnonzero((samples.shares[at] > 0) & ~(present @ key > _NO_FISH))[:1]:
+                value = samples.bins[fleet][bad]
+                if kind == "length":
+                    is_sublegal = value < arrays["length_key_limit"][key_of[at]]
+                else:
+                    is_sublegal = key[:, bad].sum() > _NO_FISH
+                reason, fix = _why_impossible(kind, fleet, is_sublegal)
                 raise refusal(
-                    samples.places[at],
-                    f"the model cannot give this fleet fish of {samples.kind} "
-                    f"{samples.bins[fleet][bad]:g}: they are under its size limit, "
-                    f"or no fish has that {samples.kind}",
-                    "Remove that bin, or check growth, biology.length_cv and the limit"
-                    + _if_released(fleet, samples.kind) * (part == KEPT),
+                    _place_of_bin(tables[f"{kind}s"], samples, at, value),
+                    f"the model cannot give this fleet fish of {kind} {value:g}: {reason}",
+                    fix,
                 )
 
 
-def _if_released(fleet: str, kind: str) -> str:
-    return f'. If the sample includes released fish, write fleets.{fleet}.{kind}s_of = "catch"'
+def _why_impossible(kind: str, fleet: str, is_sublegal: bool) -> tuple[str, str]:
+    """The reason and the fix."""
+    if is_sublegal:
+        return "they are under its size limit", (
+            "Remove that bin, or check growth, biology.length_cv and the limit. If the sample "
+            f'includes released fish, write fleets.{fleet}.{kind}s_of = "catch"'
+        )
+    if kind == "age":
+        return "no fish is read as that age", "Check the row, and data.ageing_error"
+    return "no fish of the stock has that length", (
+        "Check the row and its unit. If it is right, raise biology.length_cv, check growth, or "
+        "pool the bin with its neighbours"
+    )
+
+
+def _place_of_bin(table: RecordTable, samples: Samples, at: int, value: float) -> str:
+    fleet, year, columns = samples.fleet[at], samples.year[at], table.columns
+    is_row = (columns["fleet"] == fleet) & (columns["year"] == year)
+    is_row &= (sex_codes(table) == samples.sex[at]) & (columns[samples.kind] == value)
+    return f"{table.place(int(is_row.argmax()))} ({fleet}, {year})"
+
+
+def unlanded_sample_checks(data: AgeData) -> Iterator[Check]:
+    """Samples of a catch that the landings say was not taken. They can be fitted all the same."""
+    stock = data.stock
+    for samples in data.samples:
+        table = f"{samples.kind}s"
+        for fleet in (name for name in samples.bins if name in stock.fleets):
+            gear, landings = data.gear[fleet], data.landings[:, stock.fleets.index(fleet)]
+            is_of_landed = gear.releases.any() and not gear.samples_whole_catch(samples.kind)
+            is_slight = landings.sum() < _SURVEY_SHARE * stock.landings.sum()
+            if fleet in stock.index_names and is_slight and not is_of_landed:
+                continue  # a survey, whose own catch often goes unrecorded
+            sampled = samples.year[np.array(samples.fleet) == fleet]
+            years = np.intersect1d(sampled, stock.years[landings == 0])
+            advice = (
+                f"There are {table} of {fleet} in {', '.join(map(str, years))}, when its landings "
+                "are 0. If a missing catch was entered as 0, the stock was fished harder than the "
+                "model knows: write your best estimate. If the fleet did not fish, correct the "
+                "samples' year or fleet, or remove them."
+            )
+            yield Check.warning_if(
+                len(years), "samples_without_landings", f"{table}.{fleet}", len(years), 0, advice
+            )

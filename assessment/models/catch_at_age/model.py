@@ -21,7 +21,10 @@ from assessment.models.base import SAMPLE_DIMS, Check, flat, prior_draw
 from assessment.models.blueprint import Blueprint
 from assessment.models.catch_at_age.data import LAYOUTS, age_data
 from assessment.models.catch_at_age.description import describe
-from assessment.models.catch_at_age.feasibility import refuse_impossible_data
+from assessment.models.catch_at_age.feasibility import (
+    refuse_impossible_data,
+    unlanded_sample_checks,
+)
 from assessment.models.catch_at_age.layout import Layout
 from assessment.models.catch_at_age.priors import parameters
 from assessment.models.catch_at_age.spec import CatchAtAgeSpec
@@ -63,7 +66,7 @@ class CatchAtAge(StockModel):
                 f"the catchability block '{layout.catchabilities[empty].group}' has no index value"
             )
             raise refusal(draft.place("fleets"), cause, "Move or remove that block")
-        refuse_impossible_data(layout, draft)
+        refuse_impossible_data(layout, tables, draft)
         tags = age_tags(spec, data, tables, draft)
         return cls(
             spec,
@@ -78,6 +81,7 @@ class CatchAtAge(StockModel):
     def describe(self) -> list[str]:
         own = describe(self.layout)
         own[1:1] = describe_tags(self.layout, self.tags) if self.tags else ()
+        own += [row.advice for row in unlanded_sample_checks(self.layout.data) if row.advice]
         return [own[0], *self.describe_series(), *own[1:], self.describe_rule()]
 
     def blueprint(self) -> Blueprint:
@@ -164,6 +168,7 @@ class CatchAtAge(StockModel):
                 "point that is reached, or check selectivity and steepness."
             )
             rows.append(Check.warning_if(count, "reference_f_not_reached", name, count, 0, advice))
+        rows += unlanded_sample_checks(self.layout.data)
         return [*rows, *composition_checks(self.layout, quantities), *super().checks(quantities)]
 
     def stocks(self, quantities: xr.Dataset) -> Iterator[tuple[str, Stock]]:
