@@ -26,9 +26,9 @@ def example(name, changes=None):
     return assessment.read_model(ROOT / "fits" / f"{name}.toml", changes)
 
 
-def case(name, changes=None):
-    """One of the small simulated stocks in tests/cases/models. Most are two tables and no spec."""
-    folder = ROOT / "tests" / "cases" / "models" / name
+def case(name, changes=None, kind="models"):
+    """One of the small simulated stocks in tests/cases. Many are two tables and no spec."""
+    folder = ROOT / "tests" / "cases" / kind / name
     if (folder / "spec.toml").exists():
         return assessment.read_model(folder / "spec.toml", changes)
     tables = {key: str(folder / f"{key}.csv") for key in ("landings", "indices")}

@@ -10,7 +10,7 @@ from stocks import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LONG = ("cluster", "raw_samples", "tags", "tags_in_assessments")
-BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -26,11 +26,12 @@ def test_the_pages_code_runs(page, workspace, assess, monkeypatch):
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
             exec(code, names)
-        elif language == "toml":  # its first line is a comment that names the file
+        elif language in ("toml", "csv"):  # its first line is a comment that names the file
             path = Path(code.splitlines()[0].removeprefix("# "))
             path.write_text(code)
-            result = assess("check", path)
-            assert result.status == 0, result.err
+            if language == "toml":
+                result = assess("check", path)
+                assert result.status == 0, result.err
         else:
             for words in filter(None, (shlex.split(line, True) for line in code.splitlines())):
                 if words[0] == "cd":

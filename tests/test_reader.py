@@ -190,7 +190,7 @@ def test_a_number_that_reads_two_ways_needs_the_decimal_mark(read, content, mark
         (workbook(a=[["year", "a"], [2001, "=1+1"]]), "cell B2: the formula has no saved result"),
         (workbook(a=[["year", "a"], [2000, 1], [2001, "#REF!"]]), "'#REF!' is not a number"),
         (workbook(a=ROWS)[:-200], "damaged"),
-        (b"\xd0\xcf\x11\xe0", ".xls workbook"),
+        (b"\xd0\xcf\x11\xe0", "damaged or has a password"),
     ],
     ids=lambda own: own if isinstance(own, str) and "\n" not in own else "",
 )
@@ -244,7 +244,7 @@ def test_a_wide_composition_is_the_long_one(read):
     assert "proportion" in read("year,fleet,1,2\n2001,a,.4,.6\n", AGES_LAYOUT).columns
     for content, message in (
         ("1,2\n1,a,40,60", "counts or percent"),
-        ("1,2,plus\n1,a,1,2,3", "not one age"),
+        ("1,2,old\n1,a,1,2,3", "'old': this column is not understood"),
     ):
         with pytest.raises(assessment.InputError, match=message):
             read(f"year,fleet,{content}", AGES_LAYOUT)

@@ -12,6 +12,7 @@ from assessment.errors import refusal
 from assessment.inference.estimates import estimates_table
 from assessment.inference.result import DEFAULT_SEED, Fit
 from assessment.inference.saving import rebuilt, stored_spec
+from assessment.inputs.reading import Simulated
 from assessment.inputs.yearly import YearlyTable, timed_frame
 from assessment.models.base import SAMPLE_DIMS, Model
 
@@ -74,5 +75,5 @@ def on_tables(model: Model, simulated: Mapping[str, pd.DataFrame]) -> Model:
             rest = old.frame().rename(columns={"count": "proportion"})
             rest = rest[~rest["fleet"].isin(new["fleet"])]
             new = pd.concat([new, rest.reindex(columns=new.columns)], ignore_index=True)
-        tables[key] = new
+        tables[key] = Simulated(new)
     return rebuilt(stored_spec(model), tables, "simulated data")

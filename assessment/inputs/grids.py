@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from pathlib import Path
@@ -15,7 +15,7 @@ from assessment.errors import refusal
 from assessment.inputs.names import clean_name
 from assessment.inputs.spec import Reading
 from assessment.inputs.text import decoded, read_bytes
-from assessment.inputs.workbooks import is_workbook, sheet_rows
+from assessment.inputs.workbooks.choice import is_workbook, read_sheet
 
 type Cell = str | float  # a number only where the source typed it as one
 type Row = tuple[object, Sequence[Cell]]  # its number in the file, and its cells
@@ -28,12 +28,20 @@ _TOP_ROWS = 100
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """`named_by` is the place in the spec that led here, and `key` the table's key in [data]."""
+    """`named_by` is the place in the spec that led here, and `key` the table's key in [data].
+
+    `units` and `dropped` are the spec's `units` and `data.drop`. `part` is this file's name among
+    several for one table. The package's own tables are `simulated`, and raise no doubts.
+    """
 
     content: Path | pd.DataFrame
     named_by: str
     key: str = "NAME"
     reading: Reading = field(default_factory=Reading)
+    units: str | None = None
+    dropped: tuple[str, ...] = ()
+    part: str | None = None
+    simulated: bool = False
 
     def __str__(self) -> str:
         if isinstance(self.content, Path):
@@ -52,11 +60,16 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`rows` starts with the header, and still has any empty rows below it."""
+    """`rows` starts with the header, and still has any empty rows below it.
+
+    `above` has the rows before the header, and `hidden` the columns that a workbook hides.
+    """
 
     rows: list[Row]
     delimiter: str | None
     notes: list[str]
+    above: Sequence[Row] = ()
+    hidden: Collection[int] = ()
 
 
 def is_number_like(cell: Cell) -> bool:
@@ -70,8 +83,12 @@ def read_grid(source: Source, known_names: Callable[[Sequence[Cell]], int]) -> G
     path = source.content
     delimiter: str | None = None
     raw = read_bytes(path, source.named_by)
-    if is_workbook(raw, path):
-        rows, notes = sheet_rows(raw, path, source.key, source.reading.sheet)
+    rows: list[Row]
+    hidden: Collection[int] = ()
+    if is_workbook(raw):
+        usual = source.part or source.key
+        sheet, notes = read_sheet(raw, path, source.key, source.reading.sheet, usual)
+        rows, hidden = [*sheet.rows], sheet.hidden_columns
     else:
         if source.reading.sheet:
             raise refusal(path, "a text file has no sheets", f"Remove {source.setting('sheet')}")
@@ -88,7 +105,7 @@ def read_grid(source: Source, known_names: Callable[[Sequence[Cell]], int]) -> G
                 f"The columns of {source.short} are separated by {_DELIMITERS[delimiter]}."
             )
     _, at = _best_header(rows[:_TOP_ROWS], known_names, source)
-    return Grid(rows[at:], delimiter, [*notes, *_titles(rows[:at], source)])
+    return Grid(rows[at:], delimiter, [*notes, *_titles(rows[:at], source)], rows[:at], hidden)
 
 
 def _best_header(

@@ -31,6 +31,16 @@ class Layout:
     signed: tuple[str, ...] = ()
     text: tuple[str, ...] = ()
     numeric: tuple[str, ...] = ()  # though its name is among `TEXT_COLUMNS`
+    spare: str | None = None  # if given, only columns of this pattern may go unused
+
+    @property
+    def bins(self) -> str | None:
+        """ "age" or "length", in a table that has a row or a column for each."""
+        return self.spread[0] if self.spread[:1] in (("age",), ("length",)) else None
+
+    @property
+    def is_composition(self) -> bool:
+        return self.bins is not None and "proportion" in self.spread
 
 
 @dataclass(frozen=True, eq=False)

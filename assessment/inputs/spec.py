@@ -10,6 +10,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    WithJsonSchema,
     model_validator,
 )
 
@@ -29,6 +30,11 @@ Flag = Annotated[bool, Field(strict=True)]
 Spread = Annotated[Amount, Field(le=3)]  # the sd of a log; more is a percentage by mistake
 Bias = Annotated[Number, Field(gt=-1, le=3)]
 Correlation = Annotated[Number, Field(gt=-1, lt=1)]
+_PATH = {"type": "string"}
+# One file, or a table of them. Once read, it is the text that names them.
+Files = Annotated[
+    str, WithJsonSchema({"anyOf": [_PATH, {"type": "object", "additionalProperties": _PATH}]})
+]
 Objective = Literal["above_limit", "decline", "above_bmsy"]  # in order of priority
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 
@@ -178,6 +184,43 @@ class Mse(Section):
         return self
 
 
+class Errors(Section):
+    """The column beside a series that holds its errors, under the key that says in what form."""
+
+    cv: str | None = None
+    cv_percent: str | None = None
+    se: str | None = None
+    variance: str | None = None
+    log_se: str | None = None
+    log_variance: str | None = None
+    limits: tuple[str, str] | None = None
+    level: Annotated[Number, Field(ge=0.5, lt=1)] | None = None
+
+    @property
+    def form(self) -> str:
+        return next(iter(self.model_dump(exclude_none=True)))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.limits or (getattr(self, self.form),)
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if len(self.model_dump(exclude_none=True, exclude={"level"})) != 1:
+            forms = ", ".join(own for own in type(self).model_fields if own != "level")
+            raise ValueError(f"exactly one of {forms} is needed")
+        if self.level and not self.limits:
+            raise ValueError("level is unused without limits")
+        return self
+
+
+class Rate(Section):
+    """The columns of a catch rate. The catch may be a fleet's landings, and by default is all."""
+
+    effort: str
+    catch: str | None = None
+
+
 class Reading(Section):
     """What settles a table that could be read in two ways."""
 
@@ -189,12 +232,17 @@ class Reading(Section):
     first_year: Count | None = None
     last_year: Count | None = None
     skip_rows: tuple[Count, ...] = ()
+    use: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     ignore: tuple[str, ...] = ()
     columns: dict[str, str] = Field(default_factory=dict)
     missing: tuple[Number | str, ...] | None = None
     blank: Number | None = None
     fishing_year: Literal["start", "end"] = "start"
-    values: Literal["count", "proportion"] | None = None
+    values: Literal["count", "proportion", "numbers"] | None = None
+    fleet: str | None = None
+    sex: str | None = None
+    errors: dict[str, Errors] = Field(default_factory=dict)
+    rates: dict[str, Rate] = Field(default_factory=dict)
 
 
 class Data(Section):

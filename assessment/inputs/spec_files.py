@@ -27,7 +27,9 @@ _NAMED_LAYERS: tuple[tuple[Key, str], ...] = (
     (("mse",), "procedure"),
 )
 _GRIDS: tuple[Key, ...] = (("sensitivity",), ("mse", "tuning"))
-_QUOTED_PATH = re.compile(r"""(?i)(["'])[^"'\n]*\.(csv|tsv|txt|dat|prn|xlsx|xlsm|toml|nc)\1""")
+_QUOTED_PATH = re.compile(
+    r"""(?i)(["'])[^"'\n]*\.(csv|tsv|txt|dat|prn|xls|xlsx|xlsm|ods|toml|nc)\1"""
+)
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})")
 _BARE_WORD = re.compile(r"[^\s\"'\[\]{},=][^\"'\[\]{},=\n]*")
 
@@ -229,6 +231,7 @@ def _copy(value: Any) -> Any:
 def _with_paths(layer: Tree, folder: Path) -> Tree:
     data, priors = layer.get("data"), layer.get("priors")
     entries = [(data, key) for key in data] if isinstance(data, dict) else []
+    entries += [(own, name) for own in _tables_in(data) if own is not data for name in own]
     entries += [(priors, "from")] if isinstance(priors, dict) else []
     entries.append((_table_at(layer, ("mse",)), "assessment"))
     tables = (

@@ -11,6 +11,7 @@ import pandas as pd
 from assessment.arrays import read_only
 from assessment.inputs.names import clean_name, folded
 from assessment.inputs.records import GROUP_COLUMNS, AnyTable, RecordTable
+from assessment.inputs.units import without_unit
 from assessment.inputs.yearly import YearlyTable
 
 _NAMING_KEYS = (
@@ -36,8 +37,10 @@ def respelled(
         keys = pd.Index([folded(name) for name in names])
         if not isinstance(tables.get(key), RecordTable):
             distinct |= set(keys[keys.duplicated()])
-        for own, name in zip(keys, names, strict=True):
-            usual.setdefault(own, name)
+        bare = [folded(without_unit(name)) for name in names]
+        for own, short, name in zip(keys, bare, names, strict=True):
+            is_only = short != own and bare.count(short) == 1  # "trawl (t)" is the fleet "trawl"
+            usual.setdefault(own, usual.get(short, name) if is_only else name)
     result = dict(tables)
     for key in fresh:
         spellings = {

@@ -1,6 +1,5 @@
 """Landings and indices, checked against each other."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,8 +14,6 @@ from assessment.inputs.yearly import YearlyTable
 
 _FEWEST_YEARS = 3
 _LARGEST_USUAL_SE = 2
-_TOTAL_NAME = re.compile(r"total|(?<![a-z])(sum|tot)(?![a-z])|^all$", re.IGNORECASE)
-_ERROR_NAME = re.compile(r"(?<![a-z])(cv|se|sd|stderr)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +98,6 @@ def stock_data(
     _check_landings(landings)
     indices = _kept_indices(tables["indices"], [clean_name(name) for name in drop], drop_place)
     _check_indices(indices, landings.years, to_advice_year)
-    _refuse_errors_as_indices(indices)
     notes = [note for table in tables.values() for note in table.notes]
     notes += [f"The index '{name}' is left out by data.drop." for name in drop]
     years = np.append(landings.years, landings.years[-1] + 1)
@@ -153,26 +149,6 @@ def _check_landings(table: YearlyTable) -> None:
             "there are too few landings to assess a stock",
             f"Give at least {_FEWEST_YEARS} years, not all of them zero",
         )
-    _refuse_total_column(table)
-
-
-def _refuse_total_column(table: YearlyTable) -> None:
-    """The columns are summed, so a column of totals would double the catch."""
-    for position, name in enumerate(table.columns):
-        others = np.delete(table.values, position, axis=1)
-        named_total = _TOTAL_NAME.search(name) and others.size > 0
-        adds_up = others.any(axis=0).sum() > 1 and np.allclose(
-            table.values[:, position], others.sum(axis=1), rtol=0.01, atol=0
-        )
-        if named_total or adds_up:
-            raise refusal(
-                f"{table.source}, column '{name}'",
-                "this looks like the total of the other columns, and would be counted twice",
-                "Name the total in reading.landings.ignore; if it is a fleet, rename it",
-            )
-        counts_rows = np.array_equal(np.sort(table.values[:, position]), np.arange(len(others)))
-        if others.size and counts_rows:
-            raise refusal(f"{table.source}, column '{name}'", "it holds row numbers", "Remove it")
 
 
 def _kept_indices(table: YearlyTable, drop: Sequence[str], drop_place: str) -> YearlyTable:
@@ -217,20 +193,6 @@ def _check_indices(table: YearlyTable, years: Integers, to_advice_year: bool) ->
             "the index has no values",
             "Remove the column, or name it in data.drop",
         )
-
-
-def _refuse_errors_as_indices(table: YearlyTable) -> None:
-    for name, series in zip(table.columns, table.values.T, strict=True):
-        values = series[~np.isnan(series)]
-        # "se" may be a region, so a name counts only beside the index that it belongs to.
-        stem = _ERROR_NAME.sub("", name).strip(" _.-()").lower()
-        named = stem != name.lower() and stem in ["", *map(str.lower, table.columns)]
-        if named or (len(values) > 2 and np.ptp(values) == 0):
-            raise refusal(
-                f"{table.source}, column '{name}'",
-                "this is named like a standard error" if named else "every value is the same",
-                "Standard errors go in data.index_se; remove the column, or name it in data.drop",
-            )
 
 
 def standard_errors(given: YearlyTable, indices: YearlyTable) -> YearlyTable:

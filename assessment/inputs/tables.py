@@ -4,15 +4,18 @@ import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise, takewhile
 
 from assessment.errors import refusal, suggestion
+from assessment.inputs.bins import YEAR_HEADER, read_bin
 from assessment.inputs.grids import Cell, Row, Source, is_number_like, read_grid
-from assessment.inputs.names import column_key, folded
+from assessment.inputs.names import column_key, folded, listed
+from assessment.inputs.units import Unit, stated_unit, unit_in_title, whole_unit
 from assessment.limits import require_within
 
 _REMARK = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)|(?i:(sources?|notes?)\b)")
+_SEX_IN_BRACKETS = re.compile(r"\((F|M|(?i:(?:fe)?males?))\)")
 _SUMMARY = re.compile(r"(grand |sub-?)?(totals?|totale|sum|summe|gesamt|mean|average)\b", re.I)
-_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,8 @@ class Wanted:
 
     aliases: Mapping[str, str]
     text: Collection[str] = ()
-    spreads: bool = False  # whether years or ages may stand in the header
+    spreads: bool = False  # whether years may stand in the header
+    is_binned: bool = False  # whether ages or lengths may, and sexes
 
     def names_in(self, cells: Sequence[Cell], source: Source) -> int:
         given = {folded(own) for own in source.reading.columns.values() if not own.isdigit()}
@@ -30,7 +34,20 @@ class Wanted:
             for own in cells[:200]
             if isinstance(own, str) and len(own) < 100
         )
-        return known + (self.spreads and lists_years(cells))
+        return known + (self.spreads and lists_years(cells)) + 2 * self.lists_bins(cells)
+
+    def lists_bins(self, cells: Sequence[Cell]) -> bool:
+        """Whether a label is followed by the first ages, or an empty corner by even steps."""
+        edges = [own.lower for own in map(read_bin, cells[1:5]) if own and own.lower is not None]
+        if not self.is_binned or len(edges) < 2 or is_number_like(cells[0]):
+            return False
+        steps = {after - before for before, after in pairwise(edges)}
+        is_even = len(steps) == 1 and min(steps) > 0 and len(edges) > 2
+        return (steps == {1} and edges[0] <= 2) or (is_even and cells[0] == "")
+
+    def key_of(self, header: str) -> str:
+        """ "weight (F)" is one sex's, and not the column of weights."""
+        return column_key(_SEX_IN_BRACKETS.sub(r" \1", header) if self.is_binned else header)
 
     def fits(self, key: str, name: str) -> bool:
         return key == name or bool(key and re.fullmatch(self.aliases[name], key))
@@ -38,7 +55,11 @@ class Wanted:
 
 @dataclass(eq=False)
 class Table:
-    """`roles` has the position of each wanted column. Its readers add to `notes`."""
+    """`roles` has the position of each wanted column. Its readers add to `notes`.
+
+    `captions` has what the rows next to the header say of a column, by its name, and `title` the
+    other text above the header.
+    """
 
     source: Source
     header: list[str]
@@ -47,6 +68,9 @@ class Table:
     roles: dict[str, int]
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    captions: Mapping[str, str] = field(default_factory=dict)
+    title: str = ""
+    hidden: Collection[str] = ()
 
     def place(self, row: int, column: int) -> str:
         return f"{self.source}, {self.places[row]}, column '{self.header[column]}'"
@@ -55,11 +79,31 @@ class Table:
         name, table = self.header[column], self.source.short
         self.notes.append(f"The column '{name}' of {table} is not used, and is ignored.")
 
+    def keep(self, columns: list[int]) -> None:
+        self.roles = {name: columns.index(at) for name, at in self.roles.items() if at in columns}
+        self.header = [self.header[at] for at in columns]
+        self.columns = [self.columns[at] for at in columns]
+
+    def recast(self, column: int, role: str | None) -> None:
+        """Give a column another role, or none, once its cells have shown what it is."""
+        self.roles = {name: at for name, at in self.roles.items() if at != column}
+        said = f"The column '{self.header[column]}' of {self.source.short} is read as "
+        self.notes[:] = [own for own in self.notes if not own.startswith(said)]
+        if role:
+            self.roles[role] = column
+            self.notes.append(f"{said}{role}.")
+
+    def unit_of(self, name: str) -> Unit | None:
+        """As the header states it, or else the rows next to it, or else the title."""
+        caption = self.captions.get(name, "")
+        beside = whole_unit(caption) or stated_unit(caption)
+        return stated_unit(name) or beside or unit_in_title(self.title)
+
 
 def lists_years(cells: Sequence[Cell]) -> bool:
     """Whether a label is followed by years in order, as in a table that lies on its side."""
-    found = [re.match(r"[Xx]?([12]\d{3})(?!\d)", str(own)) for own in cells[1:]]
-    years = [int(own[1]) for own in found if own]
+    found = [YEAR_HEADER.match(str(own)) for own in cells[1:]]
+    years = [int(own["year"][:4]) for own in found if own]
     is_ordered = sorted(set(years)) in (years, years[::-1]) and len(years) > 2
     return is_ordered and not is_number_like(cells[0]) and max(years) - min(years) < 4 * len(years)
 
@@ -71,7 +115,7 @@ def read_table(source: Source, wanted: Wanted) -> Table:
     header, notes = [str(own).removeprefix("#").strip() or str(own) for own in names], grid.notes
     if _has_row_names(header, body):
         header.insert(0, "")
-    ignored = {_position(name, header, source, "ignore") for name in source.reading.ignore}
+    ignored = {position_of(name, header, source, "ignore") for name in source.reading.ignore}
     roles = _roles(header, ignored, wanted, source, notes)
     rows = _data_rows(body, header, roles, wanted, source, notes)
     if not rows:
@@ -87,8 +131,43 @@ def read_table(source: Source, wanted: Wanted) -> Table:
             )
     places = [f"row {number}" for number, _ in rows]
     columns = [[cells[at] for _, cells in rows] for at in range(len(header))]
-    table = Table(source, header, [*columns], places, roles, grid.delimiter, notes)
+    below = list(takewhile(lambda row: row is not rows[0], body))
+    table = Table(
+        source,
+        header,
+        [*columns],
+        places,
+        roles,
+        grid.delimiter,
+        notes,
+        captions=_captions(header, grid.above, below, source.reading.skip_rows),
+        title="; ".join(str(own) for _, cells in grid.above for own in cells if own != ""),
+        hidden=[name for at, name in enumerate(header) if at in grid.hidden],
+    )
     return _without_other_columns(table, ignored, wanted, f"{source}, row {header_number}")
+
+
+def _captions(
+    header: list[str], above: Sequence[Row], below: Sequence[Row], skipped: Collection[int]
+) -> dict[str, str]:
+    """A heading in the row above spans the empty cells after it, as a merged cell does."""
+    said: list[list[str]] = [[] for _ in header]
+    for _, cells in above[-1:]:
+        if len(cells) == len(header) and cells[0] == "":
+            heading = ""
+            for own, cell in zip(said, cells, strict=True):
+                own.append(heading := str(cell) or heading)
+    for number, cells in below:
+        if number not in skipped and not (cells and _REMARK.match(str(cells[0]))):
+            for own, cell in zip(said, cells, strict=False):
+                own.append(str(cell))
+    return {name: " ".join(own).strip() for name, own in zip(header, said, strict=True)}
+
+
+def _states_units(cells: Sequence[Cell]) -> bool:
+    """A row such as "1000 t" would otherwise pass for numbers."""
+    numbers = [str(own) for own in cells if own != "" and is_number_like(own)]
+    return bool(numbers) and all(re.search("[a-z]", own) and whole_unit(own) for own in numbers)
 
 
 def stored_places(rows: int) -> tuple[str, ...]:
@@ -105,11 +184,15 @@ def _has_row_names(header: list[str], body: list[Row]) -> bool:
     )
 
 
-def _position(name: str, header: list[str], source: Source, key: str) -> int:
+def position_of(name: str, header: list[str], source: Source, key: str) -> int:
+    """Of the column that the spec names under `key`, by its header or its number."""
     for same in (str, folded):
         if found := [at for at, own in enumerate(header) if same(own) == same(name)]:
             return found[0]
-    if name in map(str, range(1, len(header) + 1)):
+    bare = [at for at, own in enumerate(header) if column_key(own) == column_key(name)]
+    if len(bare) == 1 and name:
+        return bare[0]
+    if name in map(str, range(1, len(header) + 1)) and key.startswith(("ignore", "columns")):
         return int(name) - 1
     cause = f"{source.setting(key)} names '{name}', and no column is called that"
     raise refusal(source, cause, suggestion(name, filter(None, header)))
@@ -124,8 +207,8 @@ def _roles(
         if name not in wanted.aliases:
             cause = f"{source.setting('columns')}.{name} is not a column of this kind of table"
             raise refusal(source, cause, suggestion(name, wanted.aliases))
-        roles[name] = _position(given, header, source, f"columns.{name}")
-    keys = [column_key(own) for own in header]
+        roles[name] = position_of(given, header, source, f"columns.{name}")
+    keys = [wanted.key_of(own) for own in header]
     for is_it in (
         lambda at, name: header[at].lower() == name,
         lambda at, name: keys[at] == name,
@@ -167,7 +250,7 @@ def _data_rows(
             after_gap = True
             continue
         label = cells[first]
-        if number in asked:
+        if number in asked or (not kept and _states_units(cells)):
             is_data = False
         elif not isinstance(label, str) or (first == year and label[0].isdigit()):
             is_data = True
@@ -198,9 +281,7 @@ def _data_rows(
         cause = f"{source.setting('skip_rows')} names row {number}, which is not a row of data"
         raise refusal(source, cause, "Correct it; rows are counted from the top of the file")
     if left_out:
-        more = f" and {len(left_out) - _MOST_LISTED} more" * (len(left_out) > _MOST_LISTED)
-        listed = ", ".join(left_out[:_MOST_LISTED])
-        notes.append(f"In {source.short}, these rows are not read as data: {listed}{more}.")
+        notes.append(f"In {source.short}, these rows are not read as data: {listed(left_out)}.")
     return kept
 
 
@@ -241,9 +322,7 @@ def _without_other_columns(table: Table, ignored: set[int], wanted: Wanted, plac
             raise refusal(f"{place}, column {at + 1}", "the column has no name", fix)
         elif any(own != "" for own in cells):
             table.notes.append(f"Column {at + 1} of {source.short} has no name, and is ignored.")
-    table.roles = {name: kept.index(at) for name, at in table.roles.items() if at in kept}
-    table.header = [table.header[at] for at in kept]
-    table.columns = [table.columns[at] for at in kept]
+    table.keep(kept)
     return table
 
 
@@ -258,4 +337,4 @@ def _labels_rows(table: Table, wanted: Wanted) -> bool:
     if all(re.fullmatch(r"[12]\d{3}", str(own)) for own in table.columns[0]):
         table.roles["year"] = 0
         table.notes.append(f"The first column of {table.source.short} is read as the year.")
-    return "year" in table.roles or lists_years(table.header)
+    return "year" in table.roles or lists_years(table.header) or wanted.lists_bins(table.header)

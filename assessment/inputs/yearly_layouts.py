@@ -1,195 +1,227 @@
-"""Reading yearly series: a column for each, a row for each, or a row for each value."""
+"""Reading yearly series: which columns are data, with their errors and in the spec's units."""
 
-import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from assessment.arrays import Floats, read_only
+from assessment.arrays import Floats, Integers, read_only
 from assessment.errors import refusal
-from assessment.inputs.grids import Source, is_number_like
-from assessment.inputs.names import YEAR_NAMES, column_key
-from assessment.inputs.numbers import MISSING, are_wanted, numbers, with_blanks_filled, years
-from assessment.inputs.tables import Table, Wanted, lists_years, read_table
+from assessment.inputs.chosen_columns import Chosen, choose
+from assessment.inputs.conversion import conversion_factors
+from assessment.inputs.doubts import refuse_doubtful_series, refuse_doubtful_values
+from assessment.inputs.grids import Source
+from assessment.inputs.names import folded
+from assessment.inputs.numbers import are_wanted, with_blanks_filled
+from assessment.inputs.units import Unit, stated_unit, whole_unit
 from assessment.inputs.yearly import YearlyTable
+from assessment.inputs.yearly_columns import YearlyColumns, read_columns
 from assessment.limits import require_within
 
-_WANTED = Wanted({"year": YEAR_NAMES, "series": "", "value": ""}, ("series",), spreads=True)
-_SERIES = re.compile(r"((fleet|index|series|gear|survey|fishery|sector)(_?name)?|name|variable)")
-_REMARKS = re.compile(r"(notes?|comments?|remarks?|sources?|units?|status|flags?|species|stock)")
+_CATCHES = ("landings", "releases")
+_JUDGED = (*_CATCHES, "indices")
 
-type _Read = tuple[Floats, list[str], list[str], Floats]  # years, their places, names and values
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A yearly table `as_written`, before doubts are raised and units converted.
+
+    `rows` has, for each of its cells, the row of the `file` that it came from, or -1.
+    """
+
+    file: YearlyColumns
+    chosen: Chosen
+    as_written: YearlyTable
+    rows: Integers
+
+    @property
+    def source(self) -> Source:
+        return self.file.table.source
+
+    @cached_property
+    def open_to_doubt(self) -> list[str]:
+        """The series that the spec neither lists as data nor drops."""
+        dropped = {folded(own) for own in self.source.dropped}
+        names = () if self.source.simulated else self.as_written.columns
+        return [
+            own for own in names if own not in self.chosen.settled and folded(own) not in dropped
+        ]
+
+    @cached_property
+    def table(self) -> YearlyTable:
+        values, table = self.as_written.values, self.file.table
+        if self.source.key in _JUDGED and not self.source.simulated:
+            self._refuse_doubts()
+            values = self._converted() if self.source.key in _CATCHES else self._in_one_unit()
+        values = read_only(with_blanks_filled(table, values))
+        return replace(self.as_written, values=values, notes=tuple(dict.fromkeys(table.notes)))
+
+    @property
+    def errors(self) -> YearlyTable | None:
+        """The standard errors of the logs, if the spec names columns for any; 0 stands for none."""
+        if not self.chosen.errors:
+            return None
+        table, errors = self.table, np.zeros(self.rows.shape)
+        for at, name in enumerate(table.columns):
+            if (given := self.chosen.errors.get(self._column_of(name))) is not None:
+                errors[:, at] = given[self.rows[:, at]]
+        errors[np.isnan(self.as_written.values)] = np.nan
+        source = f"the errors in {table.source}"
+        return replace(table, source=source, values=read_only(errors), notes=(), timing=None)
+
+    def _column_of(self, name: str) -> str:
+        return name if self.file.series is None else next(iter(self.chosen.values))
+
+    def _refuse_doubts(self) -> None:
+        table, names = self.file.table, self.open_to_doubt
+        if self.file.series is not None and not self.chosen.names_its_values:
+            refuse_doubtful_values(self.source, *next(iter(self.chosen.values.items())))
+        # A heading over every column says nothing of any one of them.
+        are_distinct = len({table.captions.get(own) for own in names}) > 1
+        texts = {own: f"{own} {table.captions.get(own, '') * are_distinct}" for own in names}
+        if names:
+            values = self.as_written.select(names).values
+            refuse_doubtful_series(self.source, self.as_written.years, values, texts, table.hidden)
+
+    def _units_by_cell(self) -> np.ndarray:
+        """What the file's column or row of units says of each value."""
+        said = np.array([*self.file.units, ""], dtype=object)[self.rows]
+        return np.where(np.isnan(self.as_written.values), "", said)
+
+    def _converted(self) -> Floats:
+        names, said, table = self.as_written.columns, self._units_by_cell(), self.file.table
+        texts = set(said.ravel()) - {""}
+        by_text = {own: whole_unit(own) or stated_unit(own) for own in texts}
+        if len(texts) > 1:  # an unknown unit differs from every other
+            by_text = {own: unit or Unit(folded(own), 1, own) for own, unit in by_text.items()}
+        stated = {
+            (at, text): unit
+            for at, name in enumerate(names)
+            for text in dict.fromkeys(said[~np.isnan(self.as_written.values[:, at]), at])
+            if (
+                unit := stated_unit(name)
+                or by_text.get(text)
+                or table.unit_of(self._column_of(name))
+            )
+        }
+        units = [(names[at], unit) for (at, _), unit in stated.items()]
+        factors = conversion_factors(self.source, units, names, table.notes)
+        values = self.as_written.values.copy()
+        for (at, text), unit in stated.items():
+            values[said[:, at] == text, at] *= factors[unit]
+        return values
+
+    def _in_one_unit(self) -> Floats:
+        """Each index has a unit of its own, which must not change from year to year."""
+        for name, said in zip(self.as_written.columns, self._units_by_cell().T, strict=True):
+            units = {folded(own): own for own in said if own}
+            if len(units) > 1 and name in self.open_to_doubt:
+                raise refusal(
+                    f"{self.source}, series '{name}'",
+                    f"its unit changes ({', '.join(units.values())})",
+                    "Give it in one unit, or as one series for each; if the units are the same, "
+                    f"list the series in {self.source.setting('use')}",
+                )
+        return self.as_written.values
 
 
 def read_yearly(source: Source) -> YearlyTable:
-    table = read_table(source, _WANTED)
-    year = table.roles.get("year")
-    if lists_years(table.header) and (
-        year is None or not any(map(is_number_like, table.columns[year]))
-    ):
-        found, places, names, values = _on_its_side(table)
-    elif year is None:
-        raise refusal(
-            source,
-            f"no column is named 'year' (the header is: {', '.join(table.header)[:300]})",
-            "Start the table with a header: year, then a name for each series; or name the column "
-            f"in {source.setting('columns.year')}",
-        )
-    else:
-        found, places, names, values = _upright(table, year)
+    return read_series(source).table
+
+
+def read_series(source: Source, landings: Callable[[], YearlyTable] | None = None) -> Series:
+    """`landings` gives the catch of a catch rate whose own table has only the effort."""
+    file = read_columns(source)
     require_within(
-        "years", np.ptp(found) + 1, source, f"Correct {found.min():g} or {found.max():g}"
+        "years",
+        np.ptp(file.times) + 1,
+        source,
+        f"Correct {file.times.min():g} or {file.times.max():g}",
+    )
+    chosen = choose(file, landings)
+    names, rows, columns, values = (
+        _wide_cells(file, chosen) if file.series is None else _long_cells(file, chosen)
     )
     require_within("fleets or indices", len(names), source, "Pool some")
-    for row in np.flatnonzero(pd.Index(found).duplicated())[:1]:
+    whole = np.floor(file.times)
+    shares = _shares_of_year(file)
+    listed_rows = np.unique(rows)
+    found, firsts = np.unique(whole[listed_rows], return_index=True)
+    is_given = ~np.isnan(values)
+    rows, columns, values = rows[is_given], columns[is_given], values[is_given]
+    cells = np.searchsorted(found, whole[rows]), columns
+    for at in np.flatnonzero(pd.Index(cells[0] * len(names) + columns).duplicated())[:1]:
         raise refusal(
-            f"{source}, {places[row]}",
-            f"the year {found[row]:g} is repeated (it is also in "
-            f"{places[np.argmax(found == found[row])]})",
+            f"{source}, {file.places[rows[at]]}, column '{names[columns[at]]}'",
+            f"this is the series' second value in {whole[rows[at]]:g}",
+            "Give each season's survey a column of its own",
+        )
+    matrix, origins = (
+        np.full((len(found), len(names)), np.nan),
+        np.full((len(found), len(names)), -1),
+    )
+    matrix[cells], origins[cells] = values, rows
+    kept = are_wanted(file.table, found)
+    timing = np.where(origins < 0, 0, shares[origins])
+    table = YearlyTable(
+        source=str(source),
+        years=read_only(found[kept].astype(np.int64)),
+        columns=tuple(names),
+        values=read_only(matrix[kept]),
+        row_places=tuple(file.places[row] for row in listed_rows[firsts][kept]),
+        timing=read_only(timing[kept]) if shares.any() else None,
+    )
+    return Series(file, chosen, table, origins[kept])
+
+
+type _Cells = tuple[list[str], Integers, Integers, Floats]  # names; each value's row and name
+
+
+def _wide_cells(file: YearlyColumns, chosen: Chosen) -> _Cells:
+    source, times = file.table.source, file.times
+    for row in np.flatnonzero(pd.Index(times).duplicated())[:1]:
+        raise refusal(
+            f"{source}, {file.places[row]}",
+            f"the year {times[row]:g} is repeated (it is also in "
+            f"{file.places[int(np.argmax(times == times[row]))]})",
             "Keep one row for each year; if each row is one value of a series, name that column in "
             + source.setting("columns.series"),
         )
-    timing = None
-    if (found % 1).any():
-        (found, places, names, values), timing = _by_whole_year(table, found, places, names, values)
-    order, values = np.argsort(found), with_blanks_filled(table, values)
-    order = order[are_wanted(table, found[order])]
-    return YearlyTable(
-        source=str(source),
-        years=read_only(found[order].astype(np.int64)),
-        columns=tuple(names),
-        values=read_only(values[order]),
-        row_places=tuple(places[row] for row in order),
-        notes=tuple(dict.fromkeys(table.notes)),
-        timing=None if timing is None else read_only(timing[order]),
+    values = np.column_stack(list(chosen.values.values()))
+    rows, columns = np.indices(values.shape).reshape(2, -1)
+    return list(chosen.values), rows, columns, values.ravel()
+
+
+def _long_cells(file: YearlyColumns, chosen: Chosen) -> _Cells:
+    source, ((header, values),) = file.table.source, chosen.values.items()
+    labels = pd.DataFrame({"year": file.times, "name": file.series})
+    labels = labels[labels["name"].isin(chosen.series)]
+    for row, (year, name) in labels[labels.duplicated() | (labels["name"] == "")][:1].iterrows():
+        raise refusal(
+            f"{source}, {file.places[row]}, column '{file.series_header}'",
+            f"'{name}' is repeated in {year:g}" if name else "the cell is blank",
+            "Keep one row for each year and series",
+        )
+    file.table.notes.append(
+        f"{source.short} is read as a long table: '{file.series_header}' names the series, and "
+        f"'{header}' holds their values."
     )
+    columns, names = pd.factorize(labels["name"])
+    return list(names), labels.index.to_numpy(), columns, values[labels.index]
 
 
-def _by_whole_year(
-    table: Table, times: Floats, places: list[str], names: list[str], values: Floats
-) -> tuple[_Read, Floats]:
-    """A row for each year, and the share of it that had passed at each value."""
-    whole = np.floor(times)
+def _shares_of_year(file: YearlyColumns) -> Floats:
+    """How much of its year had passed at each row's time."""
+    source, times, whole = file.table.source, file.times, np.floor(file.times)
     shares = np.round(times - whole, 6)
-    if len(times) > 1 and np.allclose(100 * shares, (whole + 1) % 100):
+    if shares.any() and len(times) > 1 and np.allclose(100 * shares, (whole + 1) % 100):
         cause = f"{times[0]:.2f} and the rest look like fishing years, and not like times of year"
-        raise refusal(f"{table.source}, {places[0]}", cause, "Write them as in 2010/11")
-    found, firsts, row_of = np.unique(whole, return_index=True, return_inverse=True)
-    merged, timing = np.full((len(found), len(names)), np.nan), np.zeros((len(found), len(names)))
-    for row, column in np.argwhere(~np.isnan(values)):
-        cell = row_of[row], column
-        if not np.isnan(merged[cell]):
-            raise refusal(
-                f"{table.source}, {places[row]}, column '{names[column]}'",
-                f"this is the series' second value in {whole[row]:g}",
-                "Give each season's survey a column of its own",
-            )
-        merged[cell], timing[cell] = values[row, column], shares[row]
-    first = np.flatnonzero(shares)[0]
-    table.notes.append(
-        f"In {table.source.short}, {times[first]:.8g} is read as {shares[first]:g} of the way "
-        f"through {whole[first]:g}, and so on."
-    )
-    return (found, [places[row] for row in firsts], names, merged), timing
-
-
-def _upright(table: Table, year: int) -> _Read:
-    found = years(table, table.columns[year], year)
-    for row in np.flatnonzero(np.isnan(found))[:1]:
-        fix = f"Fill it, or name the row in {table.source.setting('skip_rows')}"
-        raise refusal(table.place(row, year), "the year is missing", fix)
-    others = [at for at in range(len(table.header)) if at != year]
-    words = [at for at in others if _holds_words(table, at)]
-    series = _series_column(table, others, words, is_repeated=len(set(found)) < len(found))
-    filled = [at for at in others if at not in words and at != series]
-    if series is not None and "value" in table.source.reading.columns:
-        filled = [table.roles["value"]]
-    for at in others:
-        if at not in (*filled, series):
-            table.note_unused(at)
-    if not filled:
-        raise refusal(
-            table.source, "there is no column of numbers but 'year'", "Add one for each series"
+        raise refusal(f"{source}, {file.places[0]}", cause, "Write them as in 2010/11")
+    for first in np.flatnonzero(shares)[:1]:
+        file.table.notes.append(
+            f"In {source.short}, {times[first]:.8g} is read as {shares[first]:g} of the way "
+            f"through {whole[first]:g}, and so on."
         )
-    if series is not None:
-        return _gathered(table, found, series, filled)
-    names = [table.header[at] for at in filled]
-    return found, list(table.places), names, np.column_stack(numbers(table, filled))
-
-
-def _holds_words(table: Table, at: int) -> bool:
-    """A column with any number in it is one of numbers, unless its name says otherwise."""
-    cells = [own for own in table.columns[at] if str(own).lower() not in MISSING]
-    if _REMARKS.fullmatch(column_key(table.header[at])):
-        return not cells or any(re.search(r"[^\W\deE]", str(own)) for own in cells)
-    return bool(cells) and not any(re.match(r"\W*\d", str(own)) for own in cells)
-
-
-def _series_column(
-    table: Table, others: list[int], words: list[int], *, is_repeated: bool
-) -> int | None:
-    """In a long table, the column that names each row's series."""
-    if "series" in table.source.reading.columns:
-        return table.roles["series"]
-    keys = {at: column_key(table.header[at]) for at in others}
-    named = [at for at in others if _SERIES.fullmatch(keys[at]) and (at in words or is_repeated)]
-    varied = [
-        at for at in words if len(set(table.columns[at])) > 1 and not _REMARKS.fullmatch(keys[at])
-    ]
-    found = named or (varied if is_repeated else [])
-    if len(found) > 1:
-        both = " and ".join(f"'{table.header[at]}'" for at in found)
-        fix = f"Name one in {table.source.setting('columns.series')}"
-        raise refusal(table.source, f"{both} could each name the series", fix)
-    return found[0] if found else None
-
-
-def _gathered(table: Table, found: Floats, series: int, filled: list[int]) -> _Read:
-    source, labels = table.source, [str(own) for own in table.columns[series]]
-    if len(filled) > 1:
-        both = " and ".join(f"'{table.header[at]}'" for at in filled)
-        raise refusal(
-            source,
-            f"'{table.header[series]}' names each row's series, and {both} could each hold the "
-            "value",
-            f"Name one in {source.setting('columns.value')}; or, if each is a series, name "
-            f"'{table.header[series]}' in {source.setting('ignore')}",
-        )
-    rows = pd.DataFrame({"year": found, "name": labels, "value": numbers(table, filled)[0]})
-    for row in np.flatnonzero(rows.duplicated(["year", "name"]) | (rows["name"] == ""))[:1]:
-        cause = (
-            f"'{labels[row]}' is repeated in {found[row]:g}" if labels[row] else "the cell is blank"
-        )
-        raise refusal(table.place(row, series), cause, "Keep one row for each year and series")
-    names, firsts = list(dict.fromkeys(labels)), rows.drop_duplicates("year")
-    require_within("fleets or indices", len(names), source, "Pool some")
-    wide = rows.pivot(index="year", columns="name", values="value").loc[firsts["year"], names]
-    table.notes.append(
-        f"{source.short} is read as a long table: '{table.header[series]}' names the series, and "
-        f"'{table.header[filled[0]]}' holds their values."
-    )
-    return (
-        firsts["year"].to_numpy(),
-        [table.places[row] for row in firsts.index],
-        names,
-        wide.to_numpy(),
-    )
-
-
-def _on_its_side(table: Table) -> _Read:
-    source, names = table.source, [str(own) for own in table.columns[0]]
-    dated = [at for at, own in enumerate(table.header) if at and re.match(r"[Xx]?\d", own)]
-    for at in sorted(set(range(1, len(table.header))) - set(dated)):
-        table.note_unused(at)
-    for row, name in enumerate(names):
-        if not name or name.lower() in map(str.lower, names[:row]):
-            cause = f"the name '{name}' is repeated" if name else "the series has no name"
-            raise refusal(table.place(row, 0), cause, "Give each row its own name")
-        require_within("fleets or indices", row + 1, source, "Pool some")
-    places = [f"column {at + 1}" for at in dated]
-    labels = [table.header[at].lstrip("Xx") for at in dated]
-    found = years(table, labels, [f"{source}, {own}" for own in places])
-    table.notes.append(
-        f"{source.short} is read with a row for each series, and a column for each year."
-    )
-    return found, places, names, np.array(numbers(table, dated))
+    return shares

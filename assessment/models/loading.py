@@ -9,15 +9,12 @@ from typing import Any
 import pandas as pd
 
 from assessment.errors import refusal, suggestion
-from assessment.inputs.grids import Source
 from assessment.inputs.posterior_priors import with_posterior_priors
-from assessment.inputs.record_layouts import read_records
-from assessment.inputs.records import AnyTable, RecordTable
-from assessment.inputs.spec import Reading, Spec, validated
+from assessment.inputs.reading import Simulated, is_source, read_tables
+from assessment.inputs.records import RecordTable
+from assessment.inputs.spec import validated
 from assessment.inputs.spec_files import Draft, nested, read_draft
-from assessment.inputs.spelling import respelled
 from assessment.inputs.yearly import YearlyTable
-from assessment.inputs.yearly_layouts import read_yearly
 from assessment.models.base import Model
 from assessment.models.catch_at_age.model import CatchAtAge
 from assessment.models.production.model import Production
@@ -28,7 +25,6 @@ from assessment.models.tags.abundance import MarkRecapture, TagBiomass
 from assessment.models.tags.reporting_rate import ReportingRate
 from assessment.models.tags.tag_recovery import TagRecovery
 
-EVERY_TABLE = "all"  # in [reading]
 MODELS: dict[str, type[Model]] = {
     "production": Production,
     "catch_at_age": CatchAtAge,
@@ -137,35 +133,20 @@ def from_draft(draft: Draft, folder: Path = Path()) -> Model:
     tree = dict(draft.tree)
     sources = {}
     if isinstance(tree.get("data"), dict):
-        kinds = Path | pd.DataFrame | YearlyTable | RecordTable
-        sources = {key: value for key, value in tree["data"].items() if isinstance(value, kinds)}
+        sources = {key: value for key, value in tree["data"].items() if is_source(value)}
         tree["data"] = tree["data"] | {key: _label(value, folder) for key, value in sources.items()}
     spec = validated(MODELS[name].spec_type, tree, draft)
-    return MODELS[name].create(spec, _tables(sources, spec, MODELS[name], draft), draft)
+    tables = read_tables(sources, spec, MODELS[name].layouts(spec), draft)
+    if derived := {key: "the errors beside the series" for key in tables if key not in sources}:
+        spec = spec.model_copy(update={"data": spec.data.model_copy(update=derived)})
+    return MODELS[name].create(spec, tables, draft)
 
 
-def _tables(
-    sources: Mapping[str, Any], spec: Spec, kind: type[Model], draft: Draft
-) -> dict[str, AnyTable]:
-    for key in spec.reading.keys() - {EVERY_TABLE, *sources}:
-        fix = suggestion(key, [EVERY_TABLE, *sources])
-        raise refusal(draft.place("reading", key), "[data] has no such table", fix)
-    tables = dict(sources)
-    fresh = [key for key, own in sources.items() if isinstance(own, Path | pd.DataFrame)]
-    for key in fresh:
-        own = spec.reading.get(key, Reading()).model_dump(exclude_unset=True)
-        reading = spec.reading.get(EVERY_TABLE, Reading()).model_copy(update=own)
-        source, layout = (
-            Source(sources[key], draft.place("data", key), key, reading),
-            kind.layouts(spec).get(key),
-        )
-        tables[key] = read_yearly(source) if layout is None else read_records(source, layout)
-    return respelled(tables, fresh, spec.model_dump(exclude_none=True))
-
-
-def _label(source: Path | pd.DataFrame | AnyTable, folder: Path) -> str:
+def _label(source: Any, folder: Path) -> str:
     """How the stored spec names a table: from the spec's folder, wherever that is."""
-    if isinstance(source, pd.DataFrame):
+    if isinstance(source, Mapping):
+        return " and ".join(dict.fromkeys(_label(own, folder) for own in source.values()))
+    if isinstance(source, pd.DataFrame | Simulated):
         return "DataFrame"
     if isinstance(source, YearlyTable | RecordTable):
         return source.source

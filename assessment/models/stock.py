@@ -240,6 +240,7 @@ class StockModel(Model):
             f"{data.landings.sum():,.8g} {self.spec.units} in all, and {data.landings[-1]:,.8g} "
             f"in the last year{'' if data.is_known.all() else ', as far as they are known'}."
         ]
+        lines += _by_fleet(self.tables["landings"], self.spec.units)
         is_zero = False if data.is_undetected is None else data.is_undetected
         for name, series in zip(
             data.index_names, np.where(is_zero, 0, data.indices).T, strict=True
@@ -305,3 +306,12 @@ def refuse_exact_indices(
                 f"at 0, the index '{own.group}' would have no error at all",
                 "Give it standard errors, an options.index_sd_floor, or a value above 0",
             )
+
+
+def _by_fleet(landings: Any, units: str) -> Iterator[str]:
+    """So that a column which is no fleet, or is in another unit, stands out."""
+    totals = np.nansum(landings.values, axis=0)
+    for name, values, total in zip(landings.columns, landings.values.T, totals, strict=True):
+        years = landings.years[values > 0]
+        when = f", from {years[0]} to {years[-1]}" if len(years) else ""
+        yield f"  {name}: {total:,.8g} {units}, {total / totals.sum():.1%} of the landings{when}."

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from assessment.errors import InputError, refusal
+from assessment.inputs.reading import EVERY_TABLE
 from assessment.inputs.spec import Sensitivity
 from assessment.inputs.spec_files import STUDY_SECTIONS, grid_axes, nested
 from assessment.limits import require_within
 from assessment.models.base import Model
-from assessment.models.loading import EVERY_TABLE, from_draft
+from assessment.models.loading import from_draft
 
 BASE = "base"
 

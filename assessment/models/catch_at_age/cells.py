@@ -8,15 +8,29 @@ import pandas as pd
 
 from assessment.arrays import Floats, Integers
 from assessment.errors import refusal
+from assessment.inputs.names import SEX_OF_LABEL
 from assessment.inputs.records import Layout, RecordTable
 from assessment.inputs.spec_files import Draft
 from assessment.models.catch_at_age.spec import Biology
 
 SEXES = ("female", "male")
+AGE_NAMES = r"ages|age_?(class|group|bin|years?|yrs?)|alter|edad"
+_SCHEDULES = {
+    "length": r"(mean_?)?(length|len|size)s?(_at_age)?(_[cm]m)?|laa",
+    "weight": r"(mean_?|stock_?|body_?)?(weight|wt|wgt)s?(_at_age)?(_k?g)?|w|waa|sw|west",
+    "maturity": r"(p_?|prop(ortion)?_?|fraction_)?(maturity|mature|mat)(_at_age|_ogive)?|ogive|mo",
+    "natural_mortality": r"m(_at_age)?|nm|nat(ural)?_?m(ort?|ortality)?",
+}
 BIOLOGY_LAYOUT = Layout(
-    ("age",), ("year", "sex", "length", "weight", "maturity", "natural_mortality")
+    ("age",),
+    ("year", "sex", *_SCHEDULES),
+    {"age": AGE_NAMES, **_SCHEDULES},
+    spread=("age", *_SCHEDULES),
+    spare=r"retention|selectivity|vulnerability",  # they are a fleet's, and are in [fleets]
 )
-_SEX_CODES = {"female": 0, "f": 0, "male": 1, "m": 1, "": -1, "both": -1, "unsexed": -1}
+_SEX_CODES = {
+    label: SEXES.index(sex) if sex in SEXES else -1 for label, sex in SEX_OF_LABEL.items()
+}
 _SPEC_KEYS = {"length": "growth", "weight": "weight", "maturity": "maturity"}
 
 
@@ -112,7 +126,7 @@ def _with_table(cells: Cells, table: RecordTable, years: Integers) -> Cells:
     row_of_cell = shaped[:, cells.sex * by_sex, cells.age - 1]
     is_used = np.isin(frame.index, row_of_cell)
     tabled = {}
-    for name in ("length", "weight", "maturity", "natural_mortality"):
+    for name in _SCHEDULES:
         if name not in frame:
             continue
         values = frame[name].to_numpy()

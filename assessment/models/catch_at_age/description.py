@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from assessment.arrays import Floats
 from assessment.models.catch_at_age.fleets import Gear, allocation_years
 from assessment.models.catch_at_age.layout import Layout
 
@@ -79,7 +80,8 @@ def _observations(layout: Layout) -> Iterator[str]:
         yield f"Releases of {name}: {len(years)} values from {years.min()} to {years.max()}."
     for samples in data.samples:
         for name, bins in samples.bins.items():
-            years = samples.year[np.array(samples.fleet) == name]
+            is_own = np.array(samples.fleet) == name
+            years = samples.year[is_own]
             ending = "+" * (data.gear[name].spec.oldest_is_plus is not False)
             if samples.kind == "length":
                 ending = "+ (lower edges)"
@@ -92,9 +94,22 @@ def _observations(layout: Layout) -> Iterator[str]:
                 f"{years.max()}, {bins[0]:g} to {bins[-1]:g}{ending}, "
                 f"{samples.family.replace('_', ' ')}{of}."
             )
+            last = samples.shares[is_own, len(bins) - 1].mean()
+            yield (
+                f"  {_sizes(samples.size[is_own], samples.family)}; the "
+                f"{'plus group' if ending else 'oldest age'} holds {last:.1%} of the fish."
+            )
     for name, rows in data.tags.groupby("fleet", sort=False):
         recovered, released = rows["recovered"].sum(), rows["released"].sum()
         yield f"Tags of {name}: {recovered:,.0f} recovered of {released:,.0f}."
+
+
+def _sizes(sizes: Floats, family: str) -> str:
+    if family == "multivariate_logistic":
+        return "No sample size is used"
+    if np.ptp(sizes) == 0:
+        return f"The sample size is {sizes[0]:,.6g}"
+    return f"The sample sizes are {sizes.min():,.6g} to {sizes.max():,.6g}"
 
 
 def _fleet(name: str, gear: Gear, layout: Layout) -> str:

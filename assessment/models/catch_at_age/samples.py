@@ -10,14 +10,32 @@ from assessment.arrays import Floats, Integers
 from assessment.errors import refusal
 from assessment.inputs.defaults import Defaults
 from assessment.inputs.records import Layout, RecordTable
-from assessment.models.catch_at_age.cells import Cells, sex_codes
+from assessment.models.catch_at_age.cells import AGE_NAMES, Cells, sex_codes
 from assessment.models.catch_at_age.spec import Fleet, Options
 from assessment.models.compositions import Family
 
-_AMOUNTS = ("proportion", "count", "sample_size", "sex")
-AGES_LAYOUT = Layout(("year", "fleet", "age"), _AMOUNTS, spread=("age", "proportion", "count"))
-LENGTHS_LAYOUT = Layout(
-    ("year", "fleet", "length"), _AMOUNTS, spread=("length", "proportion", "count")
+_ALIASES = {
+    "fleet": r"fleet_?name|gear|survey|fishery|fltsvy|flt_svy",
+    "proportion": r"proportions|props?|shares?|percent(age)?|pct|%|fraction",
+    "count": r"counts|numbers?|num|freq(uency)?",
+    "value": r"values|data|obs(erved)?",
+    "sample_size": (
+        r"(input_?|eff(ective)?_?)?(n|n_?samp(les?)?|samp(le)?_?(size|n))|samples|ss|ess|n_?eff"
+        r"|n_?fish|(n_?|fish_)?(aged|measured)"
+    ),
+}
+AGES_LAYOUT, LENGTHS_LAYOUT = (
+    Layout(
+        ("year", "fleet", kind),
+        ("sample_size", "sex", "proportion", "count"),
+        _ALIASES | {kind: names},
+        spread=(kind, "proportion", "count"),
+        spare="",
+    )
+    for kind, names in (
+        ("age", AGE_NAMES),
+        ("length", r"(length|len|size)(s|_?bin|_?class|_?group|_[cm]m)?|lower_edge|bin"),
+    )
 )
 AGEING_ERROR_LAYOUT = Layout(
     ("true_age", "read_age", "probability"), spread=("read_age", "probability")
@@ -76,7 +94,10 @@ def read_samples(
             whole = rows
         if amount == "proportion" and not _is_whole(whole[amount].sum()):
             cause = f"the proportions sum to {total:.4g}, which is neither 1 nor 100"
-            raise refusal(place, cause, "Correct them, or name the column 'count'")
+            fix = (
+                f'Correct them; if they are numbers of fish, set reading.{kind}s.values = "numbers"'
+            )
+            raise refusal(place, cause, fix)
         if total == 0:
             raise refusal(place, "the sample holds no fish", "Remove its rows")
         if len(rows) < len(bins[fleet]):

@@ -10,6 +10,7 @@ from assessment.inputs.spec import (
     Count,
     Decision,
     Draws,
+    Files,
     Number,
     Sampler,
     Section,
@@ -30,11 +31,11 @@ class Data(JointData):
     index_se: str | None = None
     releases: str | None = None
     release_se: str | None = None
-    ages: str | None = None
-    lengths: str | None = None
+    ages: Files | None = None
+    lengths: Files | None = None
     tags_at_length: str | None = None
     ageing_error: str | None = None
-    biology: str | None = None
+    biology: Files | None = None
     tag_releases: str | None = None
     tag_recoveries: str | None = None
 
