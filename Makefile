@@ -68,6 +68,7 @@ bench-sampling: .venv/installed
 
 bench-inputs: .venv/installed
 	$(BIN)/python benchmarks/input_size.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/reading.py
 
 bench-memory: .venv/installed
 	$(BIN)/python benchmarks/memory_peaks.py

@@ -8,8 +8,12 @@ class InputError(ValueError):
     """Input that was refused. The message gives the place, the cause and the fix."""
 
 
-def refusal(place: object, cause: str, fix: str) -> InputError:
-    return InputError(f"{place}: {cause}. {fix}.")
+class ColumnInDoubt(InputError):
+    """A refusal that `reading.TABLE.use` settles."""
+
+
+def refusal(place: object, cause: str, fix: str, kind: type[InputError] = InputError) -> InputError:
+    return kind(f"{place}: {cause}. {fix}.")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

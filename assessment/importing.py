@@ -7,7 +7,7 @@ import tomli_w
 from assessment.errors import InputError, refusal, suggestion
 from assessment.inputs.importers.asap import read_asap
 from assessment.inputs.importers.cmsy import read_cmsy
-from assessment.inputs.importers.first_spec import file_name, first_spec
+from assessment.inputs.importers.first_spec import file_name, first_spec, settle_doubts
 from assessment.inputs.importers.imported import Imported
 from assessment.inputs.importers.jabba import read_jabba
 from assessment.inputs.importers.lowestoft import read_lowestoft
@@ -31,6 +31,8 @@ def import_files(
     """
     imported = _read(kind, paths, stock)
     sections, tables = first_spec(imported)
+    if kind.lower() != "jabba":  # whose files are tables that anyone may have added to
+        settle_doubts(imported, sections, tables)
     spec = (
         f"# A first spec. {NOTES_FILE} says what it assumes and lacks.\n{tomli_w.dumps(sections)}"
     )

@@ -1,5 +1,6 @@
 """Other programs' files: the published samples, and small ones written here with odd features."""
 
+import io
 import json
 
 import numpy as np
@@ -360,3 +361,16 @@ def test_swordfish_comes_in_as_the_reference_tables(pattern, reference_data, tmp
 def test_the_imported_samples_fit(kind, pattern, options, reference_data, assess, tmp_path):
     import_files(kind, list((reference_data / "import_samples").glob(pattern)), tmp_path)
     assert assess("fit", tmp_path / "spec.toml", *options).status == 0
+
+
+def test_a_fleet_that_looks_like_something_else_is_settled_unless_the_files_are_jabbas(tmp_path):
+    files = {name: text.replace("boats", "TAC") for name, text in case("ss3-control").items()}
+    found = run_import("ss3", files, tmp_path / "ss3")
+    assert found.model.data.fleets == ("TAC",) and found.model.data.landings.sum() == 940
+    assert "despite column 'TAC': it is named like a TAC" in found.notes
+    files = case("jabba-missing-se")
+    files["catch.csv"] = (
+        pd.read_csv(io.StringIO(files["catch.csv"])).assign(TAC=900).to_csv(index=False)
+    )
+    with pytest.raises(assessment.InputError, match=r"they need a change.*'TAC'.*landings.use"):
+        run_import("jabba", files, tmp_path / "jabba")

@@ -152,7 +152,7 @@ def refuse_expanded(
     table: RecordTable, source: Source, kind: str, counts_its_size: Callable[[str], bool]
 ) -> None:
     """`counts_its_size` says of a fleet whether its counts would serve as its sample sizes."""
-    if "count" not in table.columns or source.reading.values or source.simulated:
+    if "count" not in table.columns or source.reading.values or not source.is_judged:
         return
     frame = table.frame()
     counted = _counted_sizes(frame, counts_its_size)

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from assessment.arrays import Floats, Integers
-from assessment.errors import InputError, refusal
+from assessment.errors import ColumnInDoubt, InputError, refusal
 from assessment.inputs import likenesses
 from assessment.inputs import vocabulary as words
 from assessment.inputs.grids import Source
@@ -154,7 +154,7 @@ def _refusal(source: Source, columns: list[Heading], doubts: Mapping[str, Doubt]
     else:
         fix = f"Check the file. To have {them} {fate}, add {key} = {toml_text(names)} to the spec"
     place = f"{source}, column{'s' * (len(names) > 1)} {listed([f"'{own}'" for own in names])}"
-    return refusal(place, cause, ". ".join([fix, *_offers(source, columns, doubts)]))
+    return refusal(place, cause, ". ".join([fix, *_offers(source, columns, doubts)]), ColumnInDoubt)
 
 
 def _offers(source: Source, columns: list[Heading], doubts: Mapping[str, Doubt]) -> Iterator[str]:

@@ -31,7 +31,7 @@ class Source:
     """`named_by` is the place in the spec that led here, and `key` the table's key in [data].
 
     `units` and `dropped` are the spec's `units` and `data.drop`. `part` is this file's name among
-    several for one table. The package's own tables are `simulated`, and raise no doubts.
+    several for one table. Unless it `is_judged`, no column is in doubt and no unit is converted.
     """
 
     content: Path | pd.DataFrame
@@ -41,7 +41,7 @@ class Source:
     units: str | None = None
     dropped: tuple[str, ...] = ()
     part: str | None = None
-    simulated: bool = False
+    is_judged: bool = True
 
     def __str__(self) -> str:
         if isinstance(self.content, Path):

@@ -28,8 +28,8 @@ def calendar(values: Floats, years: Integers) -> str | None:
     as_years = (values / 100, values / 10_000, 1900 + values / 365.25)
     if any((np.abs(own - years - 0.5) <= 0.51).all() for own in as_years):
         return "dates"
-    steps = np.diff(np.sort(values))
-    return "row numbers" if values.min() in (0, 1) and (steps == 1).all() else None
+    counts_up = values.min() in (0, 1) and (np.diff(np.sort(values)) == 1).all()
+    return "row numbers" if counts_up and len(values) >= FEWEST_YEARS else None
 
 
 def logs_of(values: Floats) -> Floats:

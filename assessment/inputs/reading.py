@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from assessment.arrays import read_only
-from assessment.errors import refusal, suggestion
+from assessment.errors import ColumnInDoubt, refusal, suggestion
 from assessment.inputs.compositions import as_proportions, refuse_expanded
 from assessment.inputs.doubts import offers_for
 from assessment.inputs.grids import Source
@@ -99,7 +99,7 @@ def _sources(
     reading = spec.reading.get(EVERY_TABLE, Reading()).model_copy(update=changes)
     is_simulated, place = isinstance(content, Simulated), draft.place("data", key)
     dropped = spec.data.drop if key == "indices" else ()
-    source = Source(Path(), place, key, reading, spec.units, dropped, simulated=is_simulated)
+    source = Source(Path(), place, key, reading, spec.units, dropped, is_judged=not is_simulated)
     if not isinstance(content, Mapping):
         yield replace(source, content=content.frame if is_simulated else content)
     elif layout is None or layout.bins is None:
@@ -174,12 +174,14 @@ def _refuse_shared_series(series: Mapping[str, Series]) -> None:
             fix += f", such as {one.setting('use')} = {toml_text(own)} and "
             fix += f"{other.setting('use')} = {toml_text(rest)}"
         cause = f"the same numbers would be read as {one.key} (from {one.short}) and as {other.key}"
-        raise refusal(f"{other}, column{'s' * (len(names) > 1)} {listed(names)}", cause, fix)
+        raise refusal(
+            f"{other}, column{'s' * (len(names) > 1)} {listed(names)}", cause, fix, ColumnInDoubt
+        )
 
 
 def _shared(first: Series, second: Series) -> dict[str, str]:
     """The second's columns that the first has too, unless the spec lists them for both."""
-    if first.source.simulated or second.source.simulated:
+    if not (first.source.is_judged and second.source.is_judged):
         return {}
     ours, theirs = first.as_written.on_years(second.as_written.years), second.as_written
     dropped = {folded(own) for own in (*first.source.dropped, *second.source.dropped)}

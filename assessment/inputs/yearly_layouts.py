@@ -44,7 +44,7 @@ class Series:
     def open_to_doubt(self) -> list[str]:
         """The series that the spec neither lists as data nor drops."""
         dropped = {folded(own) for own in self.source.dropped}
-        names = () if self.source.simulated else self.as_written.columns
+        names = self.as_written.columns if self.source.is_judged else ()
         return [
             own for own in names if own not in self.chosen.settled and folded(own) not in dropped
         ]
@@ -52,7 +52,7 @@ class Series:
     @cached_property
     def table(self) -> YearlyTable:
         values, table = self.as_written.values, self.file.table
-        if self.source.key in _JUDGED and not self.source.simulated:
+        if self.source.key in _JUDGED and self.source.is_judged:
             self._refuse_doubts()
             values = self._converted() if self.source.key in _CATCHES else self._in_one_unit()
         values = read_only(with_blanks_filled(table, values))

@@ -5,7 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assessment.errors import ColumnInDoubt, InputError
 from assessment.inputs.importers.imported import Imported, by_year, year_list
+from assessment.inputs.reading import read_tables
+from assessment.inputs.spec import Data, Spec
+from assessment.inputs.spec_files import Draft
 
 _LARGEST_SE = 2
 _DEPLETED = {"dist": "beta", "mean": 0.6, "sd": 0.25, "upper": 1}
@@ -64,6 +68,26 @@ def first_spec(imported: Imported) -> tuple[dict[str, Any], Tables]:
     else:
         spec |= _production_sections(imported, timing, fitted)
     return {key: value for key, value in spec.items() if value}, tables | imported.unread
+
+
+def settle_doubts(imported: Imported, spec: dict[str, Any], tables: Tables) -> None:
+    """A fleet that looks like something else is still a fleet where a file's format says so."""
+    yearly = {
+        key: tables[key] for key in ("landings", "indices", "index_se") if key in spec["data"]
+    }
+    plain = Spec(data=Data(drop=spec["data"].get("drop", ())), reading=spec.get("reading", {}))
+    reading = {key: own for key, own in plain.reading.items() if key in yearly}
+    try:
+        read_tables(yearly, plain.model_copy(update={"reading": reading}), {}, Draft("the import"))
+    except ColumnInDoubt as doubt:
+        for key, table in yearly.items():
+            spec.setdefault("reading", {}).setdefault(key, {})["use"] = list(table.columns[1:])
+        cause = str(doubt).partition("(DataFrame), ")[2].partition(". ")[0]
+        imported.assumed.append(
+            f"The spec lists every fleet and index as data, as the files do, despite {cause}."
+        )
+    except InputError:
+        pass  # it is raised again, with the file's name, once the tables are written
 
 
 def file_name(key: str) -> str:

@@ -1,6 +1,7 @@
 """JABBA's three tables: catch and, optionally, cpue and se."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -100,11 +101,12 @@ def _by_kind(paths: list[Path]) -> dict[str, Path]:
 
 
 def _table(path: Path, key: str, imported: Imported) -> YearlyTable:
+    source = Source(path, str(path), key, is_judged=False)  # the spec's tables are judged instead
     try:
-        table = read_yearly(Source(path, str(path), key))
+        table = read_yearly(source)
     except InputError as error:
         if "no column is named 'year'" not in str(error):
             raise
-        table = read_yearly(Source(path, str(path), key, Reading(columns={"year": "1"})))
+        table = read_yearly(replace(source, reading=Reading(columns={"year": "1"})))
     imported.assumed += table.notes
     return table
