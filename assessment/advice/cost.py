@@ -6,9 +6,9 @@ from assessment.inference.dimensions import dimensions
 from assessment.memory import Need
 from assessment.models.stock import StockModel
 
-BYTES_PER_ROW = 600  # of a table, while it is turned into CSV
+BYTES_PER_ROW = 700  # of a table, while it is turned into CSV
 _STATES, _QUANTITIES = 4, 14
-_ARRAYS_PER_OPTION = 18  # of year by draw
+_ARRAYS_PER_OPTION = 21  # of year by draw
 
 
 def decision_need(model: StockModel, draws: int) -> Need:
