@@ -24,7 +24,9 @@ def landings(years, fleets):
 
 
 def ages(years):
-    rows = pd.MultiIndex.from_product([range(2020 - years, 2020), "abcde"], names=["year", "fleet"])
+    rows = pd.MultiIndex.from_product(
+        [range(2020 - years, 2020), list("abcde")], names=["year", "fleet"]
+    )
     return pd.DataFrame(RNG.poisson(20, (len(rows), 30)), rows, range(1, 31))
 
 

@@ -64,7 +64,12 @@ FAMILIES = [
     *(("quarter 1", "quarter 2"), ("Q1", "Q3"), ("N", "S"), ("F", "M"), ("BT", "OT")),
     *(("landings", "discards"), ("reported", "unreported"), ("trawl total", "line total")),
     *(("Upper", "Lower"), ("SE survey", "NW survey"), ("area 1", "area 2", "area 3")),
-    *(("catch1", "catch2"), ("landings north", "landings south"), ("stock 1", "stock 2")),
+    *(
+        ("area 50", "area 90"),
+        ("catch1", "catch2"),
+        ("landings north", "landings south"),
+        ("stock 1", "stock 2"),
+    ),
 ]
 SURVEYS = [
     *("catch rate", "catch per hour", "kg/tow", "CPUE (kg per 1000 hooks)", "catch/effort"),

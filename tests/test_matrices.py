@@ -263,3 +263,12 @@ def test_a_spec_names_a_matrix_for_each_fleet(tmp_path):
     changes = {"data.ages": tmp_path / "one.csv"}
     line = offered(refusal_of(assessment.read_model, spec, changes), ".fleet")
     assert line == {"reading": {"ages": {"fleet": "NAME"}}}
+
+
+def test_real_ages_lengths_and_biology_are_read_as_they_stand(read, reference_data):
+    keys = ("ages", "lengths", "biology")
+    paths = [own for key in keys for own in reference_data.parent.rglob(f"{key}.csv")]
+    assert len(paths) > 6
+    for path in paths:
+        found = read(path.read_text(), path.stem)
+        pd.testing.assert_frame_equal(found, pd.read_csv(path)[found.columns], check_dtype=False)

@@ -11,9 +11,11 @@ from assessment.inputs import vocabulary as words
 from assessment.inputs.likenesses import moves_with, overlap, stays_below
 from assessment.inputs.vocabulary import Meaning, words_of
 
-_GENERIC = words.INDEX | words.CATCH.words | words.QUALIFIERS
-_UNNAMING = _GENERIC.union(*(own.words for own in words.MEANINGS), words.TOTAL)
-_LEVELS = {"95", "90", "80", "50", "975", "025", "1000", "000"}
+_LEVELS, _SCALES = {"95", "90", "80", "50", "975", "025"}, {"1000", "000"}
+_GENERIC = words.INDEX | words.CATCH.words | words.QUALIFIERS | words.TOTAL | _SCALES
+_UNNAMING = _GENERIC.union(*(own.words for own in words.MEANINGS))
+_IDLE = words.VERSIONS | words.QUALIFIERS | _SCALES
+_IDLE_IN_CATCHES = _IDLE | words.CATCH.words
 _COMPASS = {"ne", "nw", "sw"}
 _LARGEST_CV, _DAYS = 1.5, 366
 
@@ -27,12 +29,14 @@ class Heading:
     @cached_property
     def own_words(self) -> frozenset[str]:
         """Those that name a fleet, a survey or a place: "ibts" in "IBTS log SE"."""
-        return frozenset(self.words) - _UNNAMING - _LEVELS
+        return (
+            frozenset(self.words) - _UNNAMING - (_LEVELS if self.has(words.LIMIT.words) else set())
+        )
 
     @cached_property
     def is_plain(self) -> bool:
         """Whether it is a name with no word of another meaning, as "ibts index" is."""
-        return set(self.words) - self.own_words <= _GENERIC | _LEVELS | words.TOTAL
+        return set(self.words) - self.own_words <= _GENERIC
 
     @cached_property
     def is_rate(self) -> bool:
@@ -74,13 +78,12 @@ def is_total(column: Heading, others: list[Heading]) -> bool:
 def are_versions(first: Heading, second: Heading, *, is_index: bool) -> bool:
     """Official and estimated landings, catch and landings, or a nominal and a standardised rate."""
     differing = set(first.words) ^ set(second.words)
-    idle = words.VERSIONS | words.QUALIFIERS | _LEVELS
-    if "v" in {*first.words, *second.words}:
+    if "v" in first.words or "v" in second.words:
         differing = {own for own in differing if not own.isdigit()}
     if is_index:
-        is_named_so = differing <= idle and not differing.isdisjoint(words.VERSIONS)
+        is_named_so = differing <= _IDLE and not differing.isdisjoint(words.VERSIONS)
         return is_named_so and _are_parallel(first.values, second.values)
-    if not differing <= idle | words.CATCH.words:
+    if not differing <= _IDLE_IN_CATCHES:
         return False
     if "discards" in differing:  # landings leave them out, and a catch holds them
         return (

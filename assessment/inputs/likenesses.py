@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from assessment.arrays import Floats, Integers
 
@@ -109,10 +108,8 @@ def parts_of_sum(values: Floats, column: int) -> list[int]:
         return []
     is_smaller = (table <= 1.02 * total[:, None]).mean(axis=0) >= 0.9
     others = [at for at in others if is_smaller[at]]
-    subsets = _subsets(len(others))
-    misses = np.abs(subsets @ table[:, others].sum(axis=0) / total.sum() - 1)
-    for best in np.argsort(misses)[:20]:
-        parts = [at for at, is_in in zip(others, subsets[best], strict=True) if is_in]
+    for subset in _likeliest_subsets(table[:, others].sum(axis=0) / total.sum()):
+        parts = [others[at] for at in subset]
         rounding = np.minimum(0.5 * (len(parts) + 1), 0.01 * total)
         is_equal = np.abs(table[:, parts].sum(axis=1) - total) <= 0.001 * total + rounding
         if is_equal.mean() >= 0.9 and (table[:, parts].sum(axis=0) < 0.99 * total.sum()).all():
@@ -154,10 +151,16 @@ def _gaps(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     return np.log(first[both]), np.log(first[both]) - np.log(second[both])
 
 
-def _subsets(count: int) -> NDArray[np.bool_]:
-    """All of two or more columns; of many columns, those of a run of neighbours."""
+def _likeliest_subsets(shares: Floats) -> Iterator[Integers]:
+    """Of two or more columns whose `shares` add up to about 1; of many, runs of neighbours."""
+    count = len(shares)
     if count <= _MOST_FOR_EVERY_SUBSET:
-        found = (np.arange(2**count)[:, None] >> np.arange(count)) % 2 == 1
-        return found[found.sum(axis=1) > 1]
-    first, last = np.triu_indices(count, 1)
-    return (first[:, None] <= np.arange(count)) & (np.arange(count) <= last[:, None])
+        subsets = (np.arange(2**count)[:, None] >> np.arange(count)) % 2
+        misses = np.abs(subsets @ shares - 1)
+        found = (np.flatnonzero(subsets[at]) for at in np.argsort(misses)[:20] if misses[at] < 0.05)
+    else:
+        running = np.append(0, np.cumsum(shares))
+        ends = np.minimum(np.searchsorted(running, running[:-1] + 0.995), count)
+        misses = np.abs(running[ends] - running[:-1] - 1)
+        found = (np.arange(at, ends[at]) for at in np.argsort(misses)[:20] if misses[at] < 0.05)
+    return (own for own in found if len(own) > 1)

@@ -26,7 +26,8 @@ def read_bytes(path: Path, named_by: str | None, limit: str = "bytes in a table"
     """`named_by` is the spec key that led here."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MOST[limit] + 1)
+            # Asking for the limit would set that much memory aside. A pipe has no size.
+            raw = file.read(min(path.stat().st_size or MOST[limit], MOST[limit]) + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise refusal(

@@ -7,6 +7,7 @@ often are: SE Alaska, Lower Bay, CV for a catcher vessel.
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from assessment.inputs.names import folded
 
@@ -21,7 +22,7 @@ class Meaning:
     sure: frozenset[str]
     maybe: frozenset[str]
 
-    @property
+    @cached_property
     def words(self) -> frozenset[str]:
         return self.sure | self.maybe
 
