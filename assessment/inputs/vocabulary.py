@@ -132,7 +132,9 @@ _PHRASES = {
 _SIGNS = {"%": " percent ", "/": " per ", "$": " usd ", "\u20ac": " eur ", "\u00a3": " gbp "}
 _SIGNS |= {"\u03c3": " sigma ", "\u00b1": " stderr ", "#": " number "}
 _STEMS = INDEX | GEARS | CATCH.words | _set("log ln lower upper agreed fishing total")
-_KNOWN = frozenset().union(*(own.words for own in (*MEANINGS, CATCH)), TOTAL, INDEX, VERSIONS)
+_KNOWN = frozenset().union(
+    *(own.words for own in (*MEANINGS, CATCH)), TOTAL, INDEX, VERSIONS, _PHRASES.values()
+)
 _GLUED = frozenset().union(QUOTA.sure, EFFORT.sure, ERROR.words, LIMIT.words, ["time", "year"])
 
 
