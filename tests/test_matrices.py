@@ -92,6 +92,11 @@ def test_sample_sizes_in_a_column_or_a_row(read, name):
     assert_holds(read(expected.rename(columns={"sample_size": name}).to_csv(index=False)), expected)
 
 
+def test_a_matrix_and_its_sample_sizes_share_one_decimal_mark(read):
+    found = read("year\tAge 1\tAge 2\tAge 3\tN\n2003\t0,2\t0,5\t0,3\t1.200\n", fleet="survey")
+    assert found[["proportion", "sample_size"]].iloc[0].tolist() == [0.2, 1200]
+
+
 def test_sexes_in_a_column_in_the_headers_or_in_the_spec(read):
     expected = pd.concat([LONG.assign(sex="F"), LONG.assign(sex="M", count=LONG["count"] + 1)])
     wide = expected.pivot(index="year", columns=["sex", "age"], values="count")

@@ -112,8 +112,27 @@ def test_what_cannot_be_derived_is_refused(beside, reading, cause):
     ("header", "kilograms"),
     [
         *((own, 1000) for own in ("a (t)", "a_t", "CATCH_T", "a [mt]", "Tonnes", "a (t/yr)")),
-        *((own, 1e6) for own in ("a ('000 t)", "a (kt)", "a in 1000 tonnes", "tonnes (thousands)")),
-        *((own, 1) for own in ("a (kg)", "catchKg", "a.kg", "kg landed", "a (kg, live weight)")),
+        *(
+            (own, 1e6)
+            for own in (
+                "a ('000 t)",
+                "a (kt)",
+                "a (10\u00b3 t)",
+                "a in 1000 tonnes",
+                "tonnes (thousands)",
+            )
+        ),
+        *(
+            (own, 1)
+            for own in (
+                "a (kg)",
+                "catchKg",
+                "a.kg",
+                "a\uff08kg\uff09",
+                "kg landed",
+                "a (kg, live weight)",
+            )
+        ),
         ("a (million lb)", 1e6 * POUND),
         ("a (x1000 lbs)", 1000 * POUND),
         ("a (short tons)", 907.18474),

@@ -34,7 +34,12 @@ def long_form(table: Table, layout: Layout, wanted: Wanted) -> Table:
         table.recast(at, None)
     for role in set(amounts) & set(table.roles) if layout.is_composition else ():
         table.recast(table.roles[role], None)
-    cells = with_blanks_filled(table, np.column_stack(numbers(table, list(across))))
+    # Read together, so that they share one decimal mark.
+    beside = [at for role, at in table.roles.items() if role in ("sample_size", *amounts)]
+    read = numbers(table, [*beside, *across])
+    for at, values in zip(beside, read, strict=False):
+        table.columns[at] = values.tolist()
+    cells = with_blanks_filled(table, np.column_stack(read[len(beside) :]))
     if np.isnan(cells).all():
         raise refusal(
             source, f"no {layout.spread[0]} has a value", "Fill the table, or leave it out"

@@ -29,16 +29,17 @@ class Wanted:
 
     def names_in(self, cells: Sequence[Cell], source: Source) -> int:
         given = {folded(own) for own in source.reading.columns.values() if not own.isdigit()}
+        texts = {own for own in cells[:200] if isinstance(own, str) and len(own) < 100}
         known = sum(
             folded(own) in given or any(self.fits(column_key(own), name) for name in self.aliases)
-            for own in cells[:200]
-            if isinstance(own, str) and len(own) < 100
+            for own in texts
         )
         return known + (self.spreads and lists_years(cells)) + 2 * self.lists_bins(cells)
 
     def lists_bins(self, cells: Sequence[Cell]) -> bool:
         """Whether a label is followed by the first ages, or an empty corner by even steps."""
-        edges = [own.lower for own in map(read_bin, cells[1:5]) if own and own.lower is not None]
+        bins = takewhile(bool, map(read_bin, cells[1:5]))
+        edges = [own.lower for own in bins if own and own.lower is not None]
         if not self.is_binned or len(edges) < 2 or is_number_like(cells[0]):
             return False
         steps = {after - before for before, after in pairwise(edges)}

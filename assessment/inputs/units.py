@@ -1,6 +1,7 @@
 """The units that headers, titles and specs state for a catch."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 _POUND = 0.45359237
@@ -9,8 +10,8 @@ _WEIGHTS = {
     r"short tons?": 2000 * _POUND,
     r"long tons?": 2240 * _POUND,
     r"kilotonne?s?|ktonnes|ktons": 1e6,
-    r"tonnes?|tons|toneladas?|tonnen|tonnellate|tonn": 1000,
-    r"kgs?|kilos?|kilograms?|kilogrammes?": 1,
+    r"tonnes?|tons|toneladas?|tonnen|tonnellate|tonn|тонн|トン|吨|噸|톤": 1000,
+    r"kgs?|kilos?|kilograms?|kilogrammes?|кг|公斤|千克": 1,
     r"mlbs?": 1e6 * _POUND,
     r"klbs?": 1000 * _POUND,
     r"lbs|pounds": _POUND,
@@ -22,8 +23,8 @@ _COUNTS = r"numbers?|individuals|pieces|pcs|nos"
 _ALONE = {r"g": ("weight", 0.001), r"n|no\.|nr|#|fish|animals|ind": ("number", 1)}
 _CONTAINERS = r"boxes|bushels|baskets|barrels|crans|cwt|hl"
 _SCALES = {
-    r"1[,. ]?000[,. ]?000s?|millions?|mio|10\^6|10⁶|1e\+?0?6": 1e6,
-    r"1[,. ]?000s?|'?000'?s?|thousands?|10\^3|10³|1e\+?0?3": 1e3,
+    r"1[,. ]?000[,. ]?000s?|millions?|mio|10\^6|1e\+?0?6": 1e6,
+    r"1[,. ]?000s?|'?000'?s?|thousands?|10\^3|1e\+?0?3": 1e3,
     r"100s?|hundreds?": 100,
 }
 _IDLE = r"in|of|x|metric|live|round|whole|wet|net|weight|ww|all|figures|are"
@@ -48,6 +49,7 @@ class Unit:
 
 def whole_unit(text: str) -> Unit | None:
     """The unit, if the text says nothing else: a cell in a row of units, or the spec's."""
+    text = _in_plain_letters(text)
     plain = _plain(text)
     for pattern, (measures, size) in _ALONE.items():
         if re.fullmatch(pattern, text.strip(" ()[]")):  # as typed: N may be north
@@ -72,7 +74,7 @@ def whole_unit(text: str) -> Unit | None:
 
 def stated_unit(header: str) -> Unit | None:
     """The unit in a header such as "trawl (t)", "catch_kg" or "Landings in 1000 tonnes"."""
-    text = _YEARLY.sub(" ", header.replace("_", " "))
+    text = _YEARLY.sub(" ", _in_plain_letters(header).replace("_", " "))
     if _RATE.search(text.lower()):
         return None
     inside = [round_ or square for round_, square in _BRACKETS.findall(text)]
@@ -130,6 +132,11 @@ def _is_meant(unit: Unit, run: str, before: list[str], after: list[str]) -> bool
     if not before or run == "g" or re.fullmatch(r"area|zone|div\w*|[ivx]+", before[-1].lower()):
         return False
     return run.islower() or bool(re.fullmatch(r"catch(es)?|landings?|yield", before[-1].lower()))
+
+
+def _in_plain_letters(text: str) -> str:
+    """Full-width brackets and letters become plain ones, and powers stay powers."""
+    return unicodedata.normalize("NFKC", text.replace("\u00b3", "^3").replace("\u2076", "^6"))
 
 
 def _plain(text: str) -> str:
