@@ -1,5 +1,6 @@
 """The `import` command's work: another program's files become a folder with a spec."""
 
+import re
 from pathlib import Path
 
 import tomli_w
@@ -29,7 +30,12 @@ def import_files(
     `stock` chooses one where the files hold several. If the spec cannot be fitted as it stands,
     the files are still written, and an `InputError` says what they need.
     """
-    imported = _read(kind, paths, stock)
+    try:
+        imported = _read(kind, paths, stock)
+    except InputError as error:
+        if not re.search(r"\breading\.\w+\.", str(error)):
+            raise
+        raise InputError(f"{error} An import has no spec yet, so mend the file itself.") from error
     sections, tables = first_spec(imported)
     if kind.lower() != "jabba":  # whose files are tables that anyone may have added to
         settle_doubts(imported, sections, tables)

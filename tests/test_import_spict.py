@@ -170,6 +170,21 @@ def test_quarters_with_effort_and_two_surveys_a_year(spict):
     assert result.model.data.years[0] == 2000 and "12 in 50% of 2005" in result.notes
 
 
+@pytest.mark.parametrize(("header", "error"), [("cv", 0.1), ("CV", 10), ("se", 5)])
+def test_a_table_of_stocks_by_quarter(header, error, tmp_path):
+    rows = [
+        f"{stock},{year},{quarter},{quarter}," + (f"{index},{error}" if quarter == 3 else "NA,NA")
+        for stock in ("cod", "ling")
+        for year, index in ((2001, 50), (2002, 40), (2003, 30))
+        for quarter in (1, 2, 3, 4)
+    ]
+    text = "\n".join([f"Stock,Year,Quarter,catch_t,IBTS index,{header}", *rows])
+    result = run_import("spict", {"all.csv": text}, tmp_path, stock="ling")
+    assert result.landings["catch"].tolist() == [10, 10, 10]
+    assert result.spec["options"]["index_timing"] == {"IBTS_index": 0.625}
+    assert result.index_se.loc[2001, "IBTS_index"] == approx(np.log(1.01) ** 0.5)
+
+
 def test_fishing_years_move_the_survey_times(spict):
     result = spict(edited(SIMPLE, "timeC = 2001:2004", "timeC = 2000:2003 + 0.75"))
     assert result.landings["catch"].to_dict() == {2000: 10, 2001: 20, 2002: 30, 2003: 20}
@@ -212,8 +227,9 @@ def test_an_aspic_file(spict):
         (SAVED["inp.rds"][:-40], "cannot be read as data saved by R"),
         (WIDE.replace("obsI2", "TAC"), "column 'TAC'.*does not say"),
         (ASPIC.replace("2003 200\n", ""), "ends before Acoustic"),
+        (WIDE.replace("obsI2", "survey_effort"), "column 'survey_effort'"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_what_cannot_be_known_is_refused(text, message, spict):
     with pytest.raises(InputError, match=message):

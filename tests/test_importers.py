@@ -374,3 +374,32 @@ def test_a_fleet_that_looks_like_something_else_is_settled_unless_the_files_are_
     )
     with pytest.raises(assessment.InputError, match=r"they need a change.*'TAC'.*landings.use"):
         run_import("jabba", files, tmp_path / "jabba")
+
+
+@pytest.mark.long
+def test_albacore_from_spict_has_its_published_msy(reference_data, assess, tmp_path):
+    stock = reference_data / "production_stocks" / "pol_albacore"
+    catch, index = (pd.read_csv(stock / f"{name}.csv") for name in ("landings", "indices"))
+    columns = {"timeC": catch.iloc[:, 0], "obsC": catch.iloc[:, 1]}
+    columns |= {"timeI": index.iloc[:, 0], "obsI": index.iloc[:, 1]}
+    script = "".join(f"{key} <- c{tuple(values)}\n" for key, values in columns.items())
+    run_import("spict", {"albacore.R": script}, tmp_path)
+    # Polacheck, Hilborn and Punt (1993) give 19.65, and SPiCT's own example 20.9.
+    assert fitted(tmp_path, assess)["msy"] == pytest.approx(19.65, rel=0.15)
+
+
+@pytest.mark.long
+def test_a_cmsy_stock_is_fitted_within_its_ranges(reference_data, assess, tmp_path):
+    stock = reference_data / "production_stocks" / "cmsy_nep_2829"
+    catch, index = (pd.read_csv(stock / f"{name}.csv") for name in ("landings", "indices"))
+    rows = catch.merge(index, how="left").set_axis(["yr", "ct", "bt"], axis=1).assign(Stock="nep")
+    ranges = "Stock,Resilience,stb.low,stb.hi,endb.low,endb.hi,btype\nnep,Medium,.2,.6,.35,.65,CPUE"
+    run_import("cmsy", {"catch.csv": rows.to_csv(index=False), "id.csv": ranges}, tmp_path)
+    medians = fitted(tmp_path, assess)
+    assert 0.2 < medians["r"] < 0.8 and 0.3 < medians["depletion"] < 0.7
+
+
+def fitted(folder, assess):
+    """Each quantity's last median."""
+    assert assess("fit", folder / "out" / "spec.toml", "--out", folder / "fit").status == 0
+    return pd.read_csv(folder / "fit" / "estimates.csv").groupby("quantity")["median"].last()

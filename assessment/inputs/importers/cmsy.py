@@ -116,11 +116,7 @@ def _stock_rows(table: Columns, stock: str | None, id_file: Columns | None) -> t
         if id_file and id_column is not None:
             return chosen_stock(id_file.texts(id_column), stock, id_file.path), table
         return stock or f"Imported from {table.path.name}", table
-    names = table.texts(column)
-    if "" in names:
-        raise refusal(table.place(names.index(""), column), "the row has no stock", "Name it")
-    name = chosen_stock(list(dict.fromkeys(names)), stock, table.path)
-    return name, table.where([text == name for text in names])
+    return table.of_stock(column, stock)
 
 
 def _settings_row(table: Columns, name: str) -> Columns:

@@ -11,6 +11,7 @@ import numpy as np
 from assessment.arrays import Floats
 from assessment.errors import InputError, refusal
 from assessment.inputs.grids import Cell, Row, Source, is_number_like, read_grid
+from assessment.inputs.importers.imported import chosen_stock
 from assessment.inputs.names import column_key
 from assessment.inputs.numbers import MISSING, numbers
 from assessment.inputs.spec import Reading
@@ -54,6 +55,14 @@ class Columns:
         return replace(
             self, rows=[row for row, kept in zip(self.rows, is_kept, strict=True) if kept]
         )
+
+    def of_stock(self, column: int, stock: str | None) -> tuple[str, "Columns"]:
+        """The name and the rows of the stock that is asked for, or of the only one."""
+        names = self.texts(column)
+        if "" in names:
+            raise refusal(self.place(names.index(""), column), "the row has no stock", "Name it")
+        name = chosen_stock(list(dict.fromkeys(names)), stock, self.path)
+        return name, self.where([text == name for text in names])
 
     def texts(self, column: int) -> list[str]:
         return [str(cells[column]) for _, cells in self.rows]

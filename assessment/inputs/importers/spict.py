@@ -31,7 +31,7 @@ def read_spict(paths: list[Path], stock: str | None) -> Imported:
         imported.assumed.append(f"The data are the list {name} of {path.name}.")
         source = InputList(inp, path, imported)
         source.add_settings(add_observations(source.data(), imported))
-    elif stock is not None:
+    elif has_aspic and stock is not None:
         raise refusal("--stock", f"{path} holds one stock", "Leave the option out")
     elif has_aspic:
         is_absolute = add_aspic(path, data, imported)
@@ -41,7 +41,7 @@ def read_spict(paths: list[Path], stock: str | None) -> Imported:
             imported.assumed.append(f"{', '.join(biomasses)}: the catchability of a biomass is 1.")
     else:
         for table in paths:
-            add_table(table, data, imported)
+            add_table(table, stock, data, imported)
         add_observations(data, imported)
         imported.assumed.append(SCHAEFER_NOTE)
     imported.assumed.append(

@@ -104,7 +104,7 @@ def _data_file(file: Tokens) -> DataFile:
     if discarding := file.whole("the number of fleets with discards", 0, len(fleets)):
         file.numbers("the discards' units and errors", discarding, 3)
         discards = sections.table("the discards", observation)
-    if file.whole("the switch for mean weights", 0, 1):
+    if file.whole("the switch for mean weights", 0, 998):
         file.numbers("the mean weights' degrees of freedom", 1)
         if count := sections.skip("the mean weights", 7):
             unread.append(f"{count} rows of mean weights")
@@ -188,13 +188,13 @@ class _Sections:
             samples["length"] = self._samples("length", self._length_bins(), [], pooling)
         if count := file.whole("the number of age bins", 0, 501):
             bins = file.numbers("the age bins", count)
-            if (np.diff(bins) <= 0).any():
-                raise file.refusal("the age bins do not rise")
             definitions = file.whole("the number of ageing errors", 0, 1000)
             errors = file.numbers("the ageing errors", definitions, 2, plus_age + 1)
             pooling = self._pooling("age")
             method = file.whole("the method of the ages' length ranges", 0, 3)
             ages = self._samples("age", bins, ["error", "low", "high"], pooling)
+            if len(ages.rows) and (np.diff(bins) <= 0).any():
+                raise file.refusal("the bins of these ages do not rise")
             is_by_data_bins = "length" in samples and (method == 2 or not len(population))
             lengths = samples["length"].bins if is_by_data_bins else population
             low, high = 1.0, float(len(lengths))
