@@ -13,8 +13,9 @@ CASES = ROOT / "tests" / "cases" / "imports"
 
 
 def case(name):
-    """Its files' text by name."""
-    return {path.name: path.read_text() for path in sorted((CASES / name).iterdir())}
+    """Its files' text by name. A folder holds only those that differ from its control's."""
+    folders = (CASES / f"{name.partition('-')[0]}-control", CASES / name)
+    return {path.name: path.read_text() for folder in folders for path in sorted(folder.glob("*"))}
 
 
 def edited(text, *pairs):

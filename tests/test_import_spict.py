@@ -26,6 +26,7 @@ show <- function(x, ...) { inp <- NULL; plot(x[, 1]) }
 if (interactive()) print(inp) else
   cat("inp <- 'no'")
 inp <- spict::check.inp(inp)
+middle <- years[years<2005 & years>2002]
 fit <- fit.spict(inp)
 """
 WIDE = """timeC,obsC,timeI1,obsI1,timeI2,obsI2

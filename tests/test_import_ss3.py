@@ -203,6 +203,20 @@ def test_one_ageing_error_is_carried_over(ss3):
     assert ageing[1] == approx([*np.diff([0, *below, 1]), 0], abs=1e-8)
 
 
+def test_length_settings_as_a_list_and_the_sections_after_the_ages(ss3):
+    lengths = (
+        "2\n-1 0 -1 .001 0 0 0 0 1\n2 0 -1 .001 0 1 0 0 1\n-9999 0 0 0 0 0 0 0 0\n3 10 20 30\n"
+    )
+    lengths += "2003 7 1 0 0 9 1 1 2\n2003 7 2 0 0 9 1 1 2\n-9999 0 0 0 0 0 0 0 0\n"
+    rest = f"1\n2003{' 1' * 14}\n-9999{' 0' * 14}\n1\n2003 1 .5\n-9999 0 0\n0\n0\n0\n0\n999"
+    result = ss3(
+        *("2 10 60\n0\n", f"2 10 60\n{lengths}", "0\n0\n0\n0\n0\n0\n999", rest),
+        *("2004 1 1 115", "2004 1 1 0"),
+    )
+    assert result.lengths["proportion"].tolist() == [0.25, 0.25, 0.5, 0.25, 0.75]
+    assert "1 rows of mean sizes at age. - 1 environmental series." in result.notes
+
+
 def test_compressed_bins_and_bins_past_the_plus_group_are_pooled(ss3):
     result = ss3("0.0001 0 0", "0.0001 0 1", "\n1 2 3 4\n", "\n1 2 3 9\n")
     assert proportions(result, "boats", 2004) == approx({1: 0.4, 2: 0.3, 3: 0.3})

@@ -245,7 +245,7 @@ def _expected_msy(catches: pd.Series) -> float:
     """The largest catches if those are flat or still rising, and otherwise three quarters."""
     years = catches.index.to_numpy()
     kernel = np.exp(-0.5 * ((years[:, None] - years) / _SMOOTHING_SD) ** 2)
-    smooth = pd.Series(kernel @ catches.to_numpy() / kernel.sum(axis=1))
+    smooth = pd.Series(kernel @ (catches / catches.max()).to_numpy() / kernel.sum(axis=1))
     is_rising = smooth.argmax() >= len(smooth) - 4
     is_flat = smooth.std() < 0.1 * smooth.mean() and smooth.min() > 0.66 * smooth.max()
     return catches.nlargest(3).mean() if is_rising or is_flat else 0.75 * catches.nlargest(5).mean()

@@ -1,5 +1,6 @@
 """Finding and decoding the files of programs that were mostly written for Windows."""
 
+import os
 from pathlib import Path
 
 from assessment.errors import InputError
@@ -25,7 +26,7 @@ def files_in(folder: Path) -> list[Path]:
 def without_folders(paths: list[Path]) -> list[Path]:
     """Each folder stands for its files, and a file that is named twice counts once."""
     files = [file for path in paths for file in files_in(path) or [path]]
-    return list({file.resolve(): file for file in files}.values())
+    return list({os.path.realpath(file): file for file in files}.values())
 
 
 def named_file(folder: Path, name: str) -> Path | None:

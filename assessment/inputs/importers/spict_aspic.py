@@ -14,7 +14,7 @@ _SHAPES = {"FOX": "fox", "GENFIT": "pella", "GENGRID": "pella"}
 
 
 def is_aspic(text: str) -> bool:
-    return bool(re.match(r"\s*(#.*\s+)*ASPIC-V7", text))
+    return bool(re.match(r"\s*+(?:#.*+\s*+)*+ASPIC-V7", text))
 
 
 def add_aspic(path: Path, data: SpictData, imported: Imported) -> list[bool]:
