@@ -52,7 +52,7 @@ def estimate(command, spec, changes):
 
 
 def peaks(command, spec, changes):
-    """Resident memory and address space, in megabytes."""
+    """Resident memory and address space, in megabytes, and whether it had to compile."""
     settings = [f"--set={key}={json.dumps(value)}" for key, value in changes.items()]
     with tempfile.TemporaryDirectory() as out:
         done = subprocess.run(

@@ -4,8 +4,9 @@ import sys
 import threading
 import time
 
+import dask
 import pytest
-from distributed import Client, LocalCluster
+from distributed import LocalCluster
 from processes import read_until, started
 from stocks import SABLEFISH
 
@@ -35,7 +36,11 @@ def client(monkeypatch):
     """Of a scheduler and one worker, in this process."""
     monkeypatch.setattr(clusters, "_SECONDS_BETWEEN_ROLL_CALLS", 0.05)
     settings = {"processes": False, "protocol": "tcp://", "threads_per_worker": 1, **LOOPBACK}
-    with LocalCluster(n_workers=1, **settings) as cluster, Client(cluster, timeout=3) as client:
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "3s"}),
+        LocalCluster(n_workers=1, **settings) as cluster,
+        cluster.get_client() as client,
+    ):
         yield client
 
 

@@ -1,6 +1,7 @@
 """Ctrl-C at any moment, and signs of life during long work."""
 
 import os
+import re
 import signal
 import sys
 import time
@@ -100,7 +101,8 @@ def test_ctrl_c_during_a_study_leaves_no_worker(moment, send, tmp_path):
     send(process.pid, signal.SIGINT)
     status, output = finished(process)
     assert status == 130
-    assert [line for line in output.splitlines() if "at work" not in line] == ["Interrupted."]
+    lines = [line for line in output.splitlines() if not re.search("at work|Work is kept", line)]
+    assert lines == ["Interrupted."]
     alive = psutil.wait_procs(children, timeout=1)[1]
     assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
 

@@ -28,8 +28,9 @@ def mode_need(model: Model, sizes: Dimensions) -> Need:
 
 
 def sampling_need(model: Model, sizes: Dimensions, settings: Sampler, *, in_study: bool) -> Need:
-    """From the first step of warm-up to the bytes of fit.nc. A study's fit keeps neither
-    predictive groups nor a file, and runs one chain at a time.
+    """From the first step of warm-up to the bytes of fit.nc.
+
+    A study's fit keeps neither predictive groups nor a file, and runs one chain at a time.
     """
     draws, size = settings.chains * settings.draws, sizes.coordinates
     at_once = 1 if in_study else min(settings.chains, os.cpu_count() or 1)

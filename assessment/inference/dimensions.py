@@ -25,7 +25,7 @@ from assessment.models.unknowns import FREE, NOISE, Unknowns
 _PER_COUNT = 10  # arrays behind the likelihood of a tag count
 _PER_INDEX_VALUE = 8
 _DRAW_AS_OBJECTS = 700  # the small arrays and the dict of one draw of an age model
-_CHUNK_OF_SAMPLES = 30_000_000  # raw samples are taken a chunk of rows at a time
+_CHUNK_OF_SAMPLES = 7_500_000  # raw samples are taken a chunk of rows at a time
 _LONGEST_SAMPLE = 1000  # longer ones are summed in blocks
 
 
@@ -173,7 +173,7 @@ def _of_samples(model: SampleModel) -> Dimensions:
         observations=observations,
         scratch_per_draw=3 * quantities + max(predicted, 3 * observations + 3 * effects),
         gradient_nanoseconds=100 * (sum(rows) + effects),
-        scratch_per_gradient=_CHUNK_OF_SAMPLES // 4 + 30 * sum(rows),
+        scratch_per_gradient=_CHUNK_OF_SAMPLES + 30 * sum(rows),
         resampling=resampling,
     )
 
