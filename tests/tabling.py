@@ -13,7 +13,9 @@ from assessment.inputs.spec_files import Draft
 from assessment.models.production.spec import ProductionSpec
 
 YEARS = pd.RangeIndex(1996, 2020, name="year")
-_LINE = re.compile(r'(?:reading\.(?:[\w-]+|"[^"]*"|\.)+|units) = (?:\[.*?"\]|\{.*?\}|"[^"]*")')
+_LINE = re.compile(
+    r'(?:reading\.(?:[\w-]+|"[^"]*"|\.)+|units) = (?:\[.*?"\]|\{.*?\}|"[^"]*"|0\.\d+)'
+)
 
 
 def series(seed, level, noise=0.2):

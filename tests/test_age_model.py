@@ -31,7 +31,7 @@ def plain_model(landings=None, **settings):
     }
     landings = pd.DataFrame({"boat": 1e-9 if landings is None else landings}, YEARS)
     return assessment.catch_at_age_model(
-        landings, pd.DataFrame({"boat": YEARS}, YEARS), **usual | settings
+        landings, pd.DataFrame({"boat": YEARS**2}, YEARS), **usual | settings
     )
 
 

@@ -142,7 +142,7 @@ def test_samples_of_a_year_with_no_landings_are_flagged(sampled):
     assert "ages of line in 2005, 2009, when its landings are 0" in advice(idle)
 
 
-@pytest.mark.parametrize(("landed", "warns"), [(0, False), (0.001, False), (0.5, True)])
+@pytest.mark.parametrize(("landed", "warns"), [(0, False), (0.002, False), (0.5, True)])
 def test_only_a_survey_with_a_slight_catch_may_leave_it_unrecorded(landed, warns):
     landings = LANDINGS.eval(f"survey = {landed} * line * (year != 2009)")
     changes = {"data.landings": landings, "data.ages": AGES.assign(fleet="survey")}

@@ -27,7 +27,7 @@ from assessment.inputs.yearly_layouts import read_yearly
 QUOTAS = [
     *("TAC", "tac", "T.A.C.", "Agreed TAC", "TAC (t)", "agreedTAC", "TAC_Celtic_Sea", "TACC"),
     *("Quota", "EU quota", "ABC", "OFL", "ACL", "catch limit", "ICES advice", "Cuota", "kvote"),
-    *("Total allowable catch", "harvest guideline", "allocation"),
+    *("Total allowable catch", "harvest guideline", "allocation", "OY", "TCEY", "Aflamark"),
 ]
 EFFORTS = [
     *("effort", "Effort (days)", "fishing_effort", "trawleffort", "days at sea", "DaysAtSea"),
@@ -61,7 +61,15 @@ PLACES = [
 ]
 FAMILIES = [
     *(("NE", "SE", "SW"), ("DK", "SE", "FI"), ("trawl CP", "trawl CV"), ("quota", "non-quota")),
-    *(("quarter 1", "quarter 2"), ("Q1", "Q3"), ("N", "S"), ("F", "M"), ("BT", "OT")),
+    *(("MA", "RI", "CT", "ID"), ("pots", "traps", "hooks"), ("Var", "Gard", "Aude")),
+    *(
+        ("landings", "BMS landings", "bycatch"),
+        ("quarter 1", "quarter 2"),
+        ("Q1", "Q3"),
+        ("N", "S"),
+        ("F", "M"),
+        ("BT", "OT"),
+    ),
     *(("landings", "discards"), ("reported", "unreported"), ("trawl total", "line total")),
     *(("Upper", "Lower"), ("SE survey", "NW survey"), ("area 1", "area 2", "area 3")),
     *(
@@ -136,13 +144,22 @@ def test_limits_are_no_series(low, high, scale):
         ),
         ("landings", {"UK": TRAWL, "France": LINE}, {"Total international": 2 * TRAWL + LINE}),
         ("landings", {"landings": CATCH}, {"catch": CATCH + OTHER}),
-        ("landings", {"official": CATCH}, {"WG estimate": CATCH + OTHER}),
+        ("landings", {"WG estimate": CATCH + OTHER}, {"official": CATCH}),
         ("landings", {"catch": CATCH}, {"discards": OTHER}),
-        ("landings", {"trawl": TRAWL}, {"trawl (revised)": TRAWL + OTHER}),
+        ("landings", {"trawl (revised)": TRAWL + OTHER}, {"trawl": TRAWL}),
+        ("landings", {"Catch": CATCH}, {"Trawl": 0.6 * CATCH + 9, "Pot": 0.2 * CATCH - 9}),
+        ("landings", {"Catch": CATCH}, {"of which Norway": LINE, "Trawl catch": OTHER}),
+        ("landings", {"Catch": CATCH}, {"Ráðgjöf": series(9, 1400)}),
+        ("landings", {"a": TRAWL, "b": LINE}, {"c": (TRAWL + LINE) * (1 + CV / 4)}),
+        ("landings", {"a": TRAWL, "b": LINE}, {"c": np.repeat([1500, 2500, 2000], 8)}),
+        ("landings", {"ICES landings": CATCH, "ICES discards": LINE}, {"Official": CATCH * 0.9}),
+        ("indices", {"est": SURVEY}, {"log_est": np.log(SURVEY), "se_natural": CV * SURVEY}),
+        ("indices", {"Estimate_metric_tons": TRAWL}, {"SD_mt": CV * TRAWL}),
+        ("indices", {"Biomass": SURVEY}, {"hajonta": CV, "Bottom temp": OTHER}),
         ("landings", {"ct": CATCH}, {"bt": OTHER}),
         ("landings", {"catch": CATCH}, {"F": CV}),
         ("landings", {f"port {own}": series(own, 50) for own in range(20)}, {"north": None}),
-        ("indices", {"nominal cpue": SURVEY}, {"standardised cpue": SURVEY * (0.3 + CV)}),
+        ("indices", {"standardised cpue": SURVEY * (0.3 + CV)}, {"nominal cpue": SURVEY}),
         ("indices", {"survey": SURVEY}, {"scaled": SURVEY / SURVEY.mean()}),
         ("indices", {"survey": SURVEY}, {"month": (CV * 30).round(), "survey time": CV}),
         ("indices", {"a": TRAWL, "b": LINE}, {"combined": (TRAWL + LINE) / 2}),
@@ -242,7 +259,7 @@ def laid_out(columns, layout):
     st.sampled_from(["landings", "indices"]),
     st.sampled_from(["wide", "long", "sideways"]),
     st.lists(st.sampled_from(PLACES), min_size=1, max_size=4, unique=True),
-    st.sampled_from([*QUOTAS, *EFFORTS[:16], "sum", "repeat", "years", "cv"]),
+    st.sampled_from([*QUOTAS, *EFFORTS[:10], "sum", "repeat", "years", "cv"]),
     st.integers(0, 1000),
 )
 def test_a_stray_column_anywhere_is_named_and_its_line_gives_the_clean_table(

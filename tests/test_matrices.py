@@ -142,6 +142,8 @@ def test_expanded_numbers_are_no_sample_size(read, factor, key):
         ("20\u201330 cm,30\u201340 cm,40\u201350 cm,>50 cm", [20, 30, 40, 50]),
         ('"[20,22)","[22,24)","[24,26)","[26,Inf)"', [20, 22, 24, 26]),
         ("<20,20 to 29.9,30 to 39.9,+gp", [0, 20, 30, 40]),
+        ("<25,25-29,30-34,>34", [0, 25, 30, 35]),
+        ('"(20,22]","(22,24]","(24,26]","(26,28]"', [20, 22, 24, 26]),
         ("L20,L22.5,L25,plus", [20, 22.5, 25, 27.5]),
         ("len_200mm,len_300mm,len_400mm,len_500mm", [200, 300, 400, 500]),
     ],
@@ -172,6 +174,10 @@ def test_lengths_are_read_by_their_lower_edges(read, header, edges):
         (f"year,1,2,3,count\n{ROWS}", "ages", "'count': this column is not understood"),
         (f"age,2003,2005,2007\n{TURNED.format('unaged')}", "ages", "'unaged' is not a number"),
         (f"age,2003,2005,Prel. 2007\n{TURNED.format(4)}", "ages", "'Prel. 2007'"),
+        (f"Year class,1,2,3,4\n{ROWS}", "ages", "no column is named 'year'"),
+        (f"Length (midpoint),2003,2005,2007\n{TURNED.format(4)}", "lengths", "no column is named"),
+        (f"Catch at age (thousands)\nyear,1,2,3,4\n{ROWS}", "ages", "expanded numbers"),
+        ("year,1,2\n2003,400,600\n2004,299,700\n", "ages", "shares of 1,000"),
         ("year,fleet,1,2\n2003,a,5,9\n", "ages", "and so does reading.ages.fleet"),
     ],
     ids=lambda own: own[:24],
@@ -216,6 +222,9 @@ def test_biology_by_year_and_by_sex(read):
     sexed = "age,female_weight,Weight (M),maturity\n1,0.1,0.2,0\n2,0.4,0.8,0.5\n3,0.8,1.6,1\n"
     found = read(sexed, "biology")
     assert_holds(found, expected.assign(sex=np.repeat(["female", "M"], 3)).drop(columns="year"))
+    assert "differ" in refusal_of(read, "age,f weight (kg),m weight (g)\n1,1,9\n", "biology")
+    for name in ("M (%)", "M (per month)", "weight (sd)"):
+        assert "not understood" in refusal_of(read, f"age,{name}\n1,1\n2,1\n", "biology")
     strange = "age,1,2,3\nweight,0.1,0.4,0.8\nfecundity,0,5,9\n"
     assert "'fecundity' is not understood" in refusal_of(read, strange, "biology")
 

@@ -39,6 +39,53 @@ def test_errors_beside_an_index_become_its_standard_errors(beside):
     np.testing.assert_allclose(found["index_se"].values.T, [0 * CV, LOG_SE], rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("names", "z"),
+    [
+        *((own, 1.644854) for own in (("5%", "95%"), ("q05", "q95"), ("L90", "U90"))),
+        (("P25", "P75"), 0.674490),
+        (("X2.5.", "X97.5."), 1.959964),
+        (("-1 SE", "+1 SE"), 1),
+    ],
+)
+def test_the_level_of_limits_is_taken_from_their_headers(names, z):
+    limits = dict(
+        zip(names, (SURVEY / np.exp(z * LOG_SE), SURVEY * np.exp(z * LOG_SE)), strict=True)
+    )
+    indices = table({"survey": SURVEY, **limits})
+    found = read(indices=indices, **offered(refusal_of(read, indices=indices), ".errors"))
+    np.testing.assert_allclose(found["index_se"].values[:, 0], LOG_SE, rtol=1e-4)
+
+
+def test_errors_that_follow_all_the_indices_go_to_them_in_order():
+    indices = table({"spring": SURVEY, "fall": LINE, "log se 1": CV, "log se 2": CV / 3})
+    model = stock(indices=indices, **offered(refusal_of(read, indices=indices), ".errors"))
+    np.testing.assert_allclose(model.data.index_se.T, [CV, CV / 3])
+    assert f"Standard errors of its log: {CV.min():g} to {CV.max():g}." in " ".join(
+        model.describe()
+    )
+
+
+def test_an_offered_rate_takes_the_catch_of_its_own_fleet():
+    landings = table({"trawl": CATCH, "line": LINE})
+    for indices in (
+        table({"trawl effort": EFFORT, "line effort": CV}),
+        table({"Trawl catch": CATCH, "Trawl days": EFFORT, "Line catch": LINE, "Line days": CV}),
+    ):
+        lines = offered(refusal_of(read, landings, indices), ".rates", "indices.use")
+        found = read(landings, indices, **lines)["indices"]
+        np.testing.assert_allclose(found.values.T, [CATCH / EFFORT, LINE / CV])
+
+
+def test_the_offered_values_of_a_long_table_are_no_code_and_scenarios_are_not_summed():
+    fleets = {"a": CATCH, "b": LINE}
+    long = pd.concat(table({"part": 1, "fleet": at, "obs": own}) for at, own in fleets.items())
+    found = read(long, **offered(refusal_of(read, long), ".value"))["landings"]
+    np.testing.assert_allclose(found.values.T, [CATCH, LINE])
+    runs = long.drop(columns="part").rename(columns={"fleet": "Scenario"})
+    assert read(runs, **offered(refusal_of(read, runs), ".use"))["landings"].columns == ("a",)
+
+
 def test_derived_errors_are_fitted_saved_and_varied_like_a_table_of_them():
     reading = {"indices": {"errors": {"survey": {"log_se": "s"}}}}
     model = stock(indices=table({"survey": SURVEY, "s": CV}), reading=reading)
@@ -98,7 +145,7 @@ def test_catch_and_effort_become_a_catch_rate():
         (CV, {"errors": {"a": {"cv": "b", "se": "b"}}}, "exactly one of"),
         (CV, {"errors": {"z": {"cv": "b"}}}, "errors names 'z'"),
         (100 * CV, {"errors": {"a": {"log_se": "b"}}}, "too large for the log scale"),
-        (CV * (YEARS != 2001), {"rates": {"r": {"effort": "b"}}}, "'b' is 0, and the landings"),
+        (CV * (YEARS != 2001), {"rates": {"r": {"effort": "b"}}}, "'b' is 0, and the landings of"),
         (CV, {"rates": {"r": {"effort": "b", "catch": "pot"}}}, "rates.r.catch names 'pot'"),
         (CV, {"fleet": "a"}, "does not apply"),
     ],
@@ -133,6 +180,11 @@ def test_what_cannot_be_derived_is_refused(beside, reading, cause):
                 "a (kg, live weight)",
             )
         ),
+        *((own, 1e6) for own in ("a (milliers de tonnes)", "a (Tsd. t)", "Catch...000.t.")),
+        *((own, 1e6) for own in ("a (тыс. т)", "a (千トン)")),
+        *((own, POUND) for own in ("a (lb gw)", "a (lbs gutted)", "LIVLB")),
+        ("a (M lbs)", 1e6 * POUND),
+        ("Kg. Baru", None),
         ("a (million lb)", 1e6 * POUND),
         ("a (x1000 lbs)", 1000 * POUND),
         ("a (short tons)", 907.18474),
@@ -188,6 +240,9 @@ def test_units_with_no_unit_in_the_spec_in_a_title_or_that_cannot_be_converted(t
         "Landings in pounds\n" + table({"a": CATCH}).to_csv()
     )
     assert "'a' is in pounds" in refusal_of(read, path, units="t")
+    path.write_text(table({"a": CATCH}).to_csv() + "\nNote: all figures in kg\n")
+    assert "'a' is in kg" in refusal_of(read, path, units="t")
+    assert "only partly understood" in refusal_of(read, table({"a (lakh t)": CATCH}), units="t")
     counted = table({"trawl (t)": CATCH, "sport (1000 fish)": LINE})
     reading = {"landings": {"use": list(counted)}}
     assert "cannot be converted" in refusal_of(read, counted, units="t", reading=reading)

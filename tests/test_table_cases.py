@@ -23,7 +23,7 @@ REFUSED = {
     "same-file-for-both-tables": ('landings.use = ["ct"] and reading.indices.use = ["bt"]',),
     "survey-time-fitted-as-index": ("'year.index1': it holds the years",),
     "tac-summed-into-landings": ("'TAC'", 'reading.landings.use = ["Landings"]'),
-    "two-versions-of-landings-summed": ("second estimate of 'Official landings'",),
+    "two-versions-of-landings-summed": ("'Official landings': it looks like a second estimate",),
     "xlsx-hidden-column": ("'old': it is hidden",),
     "xlsx-hidden-sheet": ("'landings' is hidden", "Landings 2009"),
     "xlsx-uncalculated-formulas": ("cell C7", "never calculated"),

@@ -140,6 +140,12 @@ class TestEveryFormat:
         ]
         assert_is_clean(read(write({"a": rows}, ())), "footnote marks: B1, A3, B3.")
 
+    def test_a_typed_superscript_is_a_mark_too_and_a_sheets_name_may_state_a_unit(
+        self, read, write
+    ):
+        found = read(write({"Catch (kg)": [*ROWS[:-1], [2003, "700\u00b9", 8]]}, ()))
+        assert_is_clean(found, "footnote marks: B4. book is in kg")
+
     def test_a_power_and_a_date_are_no_numbers(self, read, write):
         for cell, shown in ((("10", "3"), "10^3"), (datetime.date(2003, 4, 1), "2003-04-01")):
             said = refusal_of(read, write({"a": [*ROWS[:-1], [2003, cell, 8]]}, ()))

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 YEAR_HEADER = re.compile(
-    r"(?P<before>[^\d]{0,20}?)(?P<year>[12]\d{3}(?: ?[-/_\u2013] ?\d\d(?:\d\d)?|[.,]\d+)?)(?!\d)"
+    r"(?P<before>[^\d]{0,20}?)(?P<year>[12]\d{3}(?: ?[-/_\u2013] ?\d\d(?:\d\d)?|[.,]\d+)?)(?!\d)\]?"
 )
 _NUMBER = r"\d{1,4}(?:[.,]\d+)?"
 _PLUS = (
@@ -18,7 +18,7 @@ _LABEL = re.compile(
     rf" ?(?:[cm]m|y|yo|yrs?|years?(?: olds?)?|-?g(?:p|roup)|wr|-?ringers?)?"
     rf" ?(?P<plus>{_PLUS}|\.)? ?(?:[cm]m|yrs?|years?)?"
 )
-_HALF_OPEN = re.compile(rf"\[(?P<lower>\d+(?:\.\d+)?), ?(?P<upper>{_NUMBER}|inf)[)\[]")
+_HALF_OPEN = re.compile(rf"[\[(](?P<lower>\d+(?:\.\d+)?), ?(?P<upper>{_NUMBER}|inf)[)\[\]]")
 _PLUS_GROUP = re.compile(
     r"(?:age ?)?(?:(?:\+|plus) ?(?:g(?:p|rp|roup))?|g(?:p|roup) ?\+|pg|older|oldest)"
 )

@@ -101,10 +101,12 @@ def _rate(
         if landings is None:
             cause = f"{source.setting('rates')}.{name} needs a column of catch in this table"
             raise refusal(source, cause, "Name it as catch")
-        catch, names["catch"] = [_landed(file, landings(), fleet, name)], "the landings"
-        names["catch"] += (
-            f" of '{fleet}'" if fleet else " of the same name" * (file.series is not None)
+        catch = [_landed(file, landings(), fleet, name)]
+        names["catch"] = (
+            "the landings of all fleets" if file.series is None else "each fleet's landings"
         )
+        if fleet:
+            names["catch"] = f"the landings of '{fleet}'"
     file.table.notes.append(f"The index '{name}' is {names['catch']} over {names['effort']}.")
     return catch_rate(catch[0], effort, names, _places(file))
 

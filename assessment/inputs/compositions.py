@@ -1,5 +1,6 @@
 """What the rows of ages and lengths mean: plus groups, ranges, counts and expanded numbers."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from assessment.inputs.records import RecordTable
 from assessment.inputs.tables import Table
 
 _ROUNDING = 0.02
+_EXPANDED = re.compile(r"thousands|millions|'000|\b000s|expanded|raised|10\^[36]", re.IGNORECASE)
 _HEAP = 0.2  # of a sample's fish
 # More fish than this in one sample are nearly always numbers raised to the catch.
 _MOST_FISH = {"age": 10_000, "length": 50_000}
@@ -32,8 +34,11 @@ def lower_edges(table: Table, kind: str, fleets: np.ndarray, is_filled: np.ndarr
             cause = f"'{label}' pools several ages, and only the oldest can be pooled"
             fix = f"Split it, or leave it out with {table.source.setting('ignore')} or skip_rows"
             raise refusal(table.place(cells.index(label), at), cause, fix)
+    # After 50-54, ">54" starts at 55; after 50-55, ">55" starts at 55.
+    starts = {own.lower for own in labelled.values() if not own.leaves_out_lower}
+    step = kind == "age" or any(own.upper and own.upper + 1 in starts for own in labelled.values())
     plain: list = [*table.columns]
-    plain[at] = [_edge(labelled[own], kind) if own in labelled else own for own in cells]
+    plain[at] = [_edge(labelled[own], step) if own in labelled else own for own in cells]
     (edges,) = numbers(replace(table, columns=plain), [at])
     is_plus = np.array([own in labelled and labelled[own].is_plus for own in cells])
     by_fleet = pd.Series(edges).groupby(fleets)
@@ -46,7 +51,8 @@ def lower_edges(table: Table, kind: str, fleets: np.ndarray, is_filled: np.ndarr
         raise refusal(
             table.place(row, at),
             f"'{cells[row]}' is a plus group, but other rows go on to {last[row]:g}",
-            f"Pool all of the fleet's samples from {edges[row]:g} on",
+            f"If it is a sum of other columns, name it in {table.source.setting('ignore')}; "
+            f"otherwise pool all of the fleet's samples from {edges[row]:g} on",
         )
     if any(own.upper is not None for own in labelled.values()):
         _check_ranges(table, labelled, fleets)
@@ -62,8 +68,8 @@ def _is_plain(cell: str | float) -> bool:
     return not isinstance(cell, str) or not cell.strip("0123456789.,")
 
 
-def _edge(bin_: Bin, kind: str) -> float:
-    return np.nan if bin_.lower is None else bin_.lower + (bin_.leaves_out_lower and kind == "age")
+def _edge(bin_: Bin, step: bool) -> float:
+    return np.nan if bin_.lower is None else bin_.lower + (bin_.leaves_out_lower and step)
 
 
 def _check_ranges(table: Table, bins: dict[str | float, Bin], fleets: np.ndarray) -> None:
@@ -114,7 +120,7 @@ def with_amounts(table: Table, frame: pd.DataFrame, column: str) -> pd.DataFrame
     source, asked = table.source, table.source.reading.values
     if column in ("count", "proportion") and asked != "numbers":
         return frame
-    amount = asked or _guessed_amount(source, frame, column)
+    amount = asked or _guessed_amount(table, frame, column)
     said = "numbers, whose proportions are fitted" if amount == "numbers" else f"{amount}s"
     table.notes.append(f"The values in {source.short} are read as {said}.")
     if amount == "numbers":
@@ -122,8 +128,8 @@ def with_amounts(table: Table, frame: pd.DataFrame, column: str) -> pd.DataFrame
     return frame.rename(columns={column: amount})
 
 
-def _guessed_amount(source: Source, frame: pd.DataFrame, column: str) -> str:
-    totals = _totals(frame, column)
+def _guessed_amount(table: Table, frame: pd.DataFrame, column: str) -> str:
+    source, totals = table.source, _totals(frame, column)
     both_sexes = frame.groupby(["year", "fleet"])[column].transform("sum")
 
     def sums_to(whole: float) -> bool:
@@ -145,6 +151,18 @@ def _guessed_amount(source: Source, frame: pd.DataFrame, column: str) -> str:
     if sums_to(100) and not has_sizes:
         fix = f'Set {key} to "count" or "proportion"'
         raise refusal(source, "the cells could be counts or percentages", fix)
+    is_per_mille = sums_to(1000)
+    if not has_sizes and (is_per_mille or _EXPANDED.search(table.title)):
+        cause = (
+            "the cells look like shares of 1,000"
+            if is_per_mille
+            else "the title says that these are expanded numbers"
+        )
+        raise refusal(
+            source,
+            cause,
+            f'Set {key} = "numbers", or to "count" if they are fish that were sampled',
+        )
     return "count"
 
 

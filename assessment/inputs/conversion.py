@@ -18,6 +18,18 @@ def conversion_factors(
     wanted = whole_unit(source.units or "")
     usual = wanted or next((unit for _, unit in stated), None)
     unlike = [(name, unit) for name, unit in stated if usual and not unit.is_like(usual)]
+    unsure = [
+        (name, unit) for name, unit in stated if not unit.is_certain and unit.measures == "weight"
+    ]
+    for name, unit in (
+        unsure[:1] if source.reading.use is None and len(stated) + bool(wanted) > 1 else ()
+    ):
+        cause = f"its unit, {unit.written}, is only partly understood"
+        fix = (
+            f"Head it with a plain unit, such as t or 1000 lb; or, if it means {unit.size:g} kg, "
+            f"add {source.setting('use')} = {toml_text(in_use)} at the top of the spec"
+        )
+        raise refusal(f"{source}, column '{name}'", cause, fix)
     if usual is None or not unlike:
         if usual and not wanted:
             notes.append(

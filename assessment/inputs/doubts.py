@@ -11,8 +11,16 @@ from assessment.errors import ColumnInDoubt, InputError, refusal
 from assessment.inputs import likenesses
 from assessment.inputs import vocabulary as words
 from assessment.inputs.grids import Source
-from assessment.inputs.headings import Heading, are_versions, headings, is_total, meaning_of
-from assessment.inputs.names import listed, toml_key, toml_text
+from assessment.inputs.headings import (
+    Heading,
+    are_versions,
+    beside_the_whole,
+    headings,
+    is_total,
+    meaning_of,
+)
+from assessment.inputs.names import listed, toml_text
+from assessment.inputs.offers import offers
 from assessment.inputs.vocabulary import Meaning
 
 _SCATTER_OF_ESTIMATES = {False: 0.08, True: 0.04}  # of the log ratio: catches, and indices
@@ -22,11 +30,8 @@ _MOST_EXPLAINED = 4
 
 @dataclass(frozen=True)
 class Doubt:
-    """`about` is the column that this one's errors or limits seem to be of."""
-
     cause: str
     meaning: Meaning | None = None
-    about: str | None = None
 
 
 def refuse_doubtful_series(
@@ -41,7 +46,7 @@ def refuse_doubtful_series(
     doubts = {name: Doubt("is hidden in the workbook") for name in texts if name in hidden}
     is_index = source.key == "indices"
     # Each kind of doubt is judged among the columns that the ones before it have left.
-    for find in (_calendars, _by_header, _sums, _limits, _twins, _constants):
+    for find in (_calendars, _by_header, _sums, _limits, _twins, _beside_the_whole, _level):
         left = [own for own in columns if own.name not in doubts]
         with np.errstate(all="ignore"):  # absurd numbers are refused later, with their row
             doubts |= dict(find(left, years, is_index)) if left else {}
@@ -58,10 +63,12 @@ def refuse_doubtful_values(source: Source, name: str, values: Floats) -> None:
 
 
 def offers_for(source: Source, values: Mapping[str, Floats]) -> tuple[list[str], list[str]]:
-    """Of a long table's columns of numbers: those that seem to be data, and lines for the rest."""
+    """Of some columns: those that seem to be data, the likeliest first, and lines for the rest."""
     columns = headings(list(values), list(values), np.column_stack(list(values.values())))
     doubts = dict(_by_header(columns, np.zeros(0, np.int64), source.key == "indices"))
-    return [name for name in values if name not in doubts], list(_offers(source, columns, doubts))
+    likely = [own for own in columns if own.name not in doubts]
+    likely.sort(key=lambda own: len(np.unique(own.values)) < 5)  # a season or an area's code
+    return [own.name for own in likely], _offers(source, columns, doubts)
 
 
 type _Found = Iterator[tuple[str, Doubt]]
@@ -87,9 +94,12 @@ def _sums(columns: list[Heading], _: Integers, is_index: bool) -> _Found:
         others = [other for other in columns if other is not own]
         if parts := likenesses.parts_of_sum(values, at):
             names = listed([f"'{columns[part].name}'" for part in parts])
-            yield own.name, Doubt(f"is the sum of {names}, and would be counted twice")
+            yield own.name, Doubt(f"is the sum of {names}, or nearly, and would be counted twice")
         elif not is_index and is_total(own, others):
-            yield own.name, Doubt("is named like a total, and would be counted twice")
+            cause = "is named like a total, and would be counted twice"
+            if np.nansum(own.values) > 1.01 * np.nansum(np.delete(values, at, axis=1)):
+                cause += " (it is more than the others' sum, so it may be the one column to use)"
+            yield own.name, Doubt(cause)
         elif is_index and own.has(_MEANS) and likenesses.is_mean_of_others(values, at):
             yield own.name, Doubt("is the mean of the others, and would be counted twice")
 
@@ -99,7 +109,7 @@ def _limits(columns: list[Heading], _: Integers, is_index: bool) -> _Found:
     for at, own in enumerate(columns):
         for side in likenesses.limits_around(values, at, may_be_fixed=is_index) or ():
             cause = f"lies beside '{own.name}' as a confidence limit would"
-            yield columns[side].name, Doubt(cause, words.LIMIT, own.name)
+            yield columns[side].name, Doubt(cause, words.LIMIT)
 
 
 def _twins(columns: list[Heading], _: Integers, is_index: bool) -> _Found:
@@ -112,6 +122,10 @@ def _twins(columns: list[Heading], _: Integers, is_index: bool) -> _Found:
             if cause is None and are_versions(first, second, is_index=is_index):
                 cause = "looks like a second estimate of"
             if cause:
+                if first.has(words.EARLIER) or (
+                    second.has(words.LATER) and not first.has(words.LATER)
+                ):
+                    first, second = second, first
                 found.add(second.name)
                 yield second.name, Doubt(f"{cause} '{first.name}', and would be counted twice")
 
@@ -131,11 +145,28 @@ def _likeness(first: Heading, second: Heading, is_index: bool) -> str | None:
     return None
 
 
-def _constants(columns: list[Heading], _: Integers, is_index: bool) -> _Found:
-    for own in columns if is_index else ():
+def _beside_the_whole(columns: list[Heading], _: Integers, is_index: bool) -> _Found:
+    for whole in columns if len(columns) > 1 else ():
+        others = [own for own in columns if own is not whole]
+        for own, cause in beside_the_whole(whole, others, is_index=is_index):
+            yield own.name, Doubt(cause)
+
+
+def _level(columns: list[Heading], _: Integers, is_index: bool) -> _Found:
+    values = np.column_stack([own.values for own in columns])
+    for at, own in enumerate(columns):
         given = own.values[~np.isnan(own.values)]
-        if len(given) > 2 and np.ptp(given) == 0 and given[0] > 0:
-            yield own.name, Doubt("shows no trend, as every value is the same")
+        if is_index:
+            if len(given) > 2 and np.ptp(given) == 0 and given[0] > 0:
+                yield own.name, Doubt("shows no trend, as every value is the same")
+        elif (np.diff(given) == 0).any() and likenesses.is_set_in_steps(
+            own.values, np.delete(values, at, axis=1)
+        ):
+            yield own.name, Doubt("stays level for years above the catches, as a TAC would")
+
+
+def _offers(source: Source, columns: list[Heading], doubts: Mapping[str, Doubt]) -> list[str]:
+    return list(offers(source, columns, {name: own.meaning for name, own in doubts.items()}))
 
 
 def _refusal(source: Source, columns: list[Heading], doubts: Mapping[str, Doubt]) -> InputError:
@@ -148,95 +179,15 @@ def _refusal(source: Source, columns: list[Heading], doubts: Mapping[str, Doubt]
         "fitted as an index" if source.key == "indices" else f"read as the {source.key} of a fleet"
     )
     key, them = source.setting("use"), "it" if len(names) == 1 else "them"
+    offered = _offers(source, columns, doubts)
     if kept:
         fix = f"To leave {them} out, add {key} = {toml_text(kept)} at the top of the spec"
         fix += f"; a column that is listed there is {fate}"
+    elif any(own.meaning is words.LOGARITHM for own in doubts.values()):
+        fix = f"Give the index itself; if the column holds that, list it in {key}"
+    elif offered:
+        fix = f"{offered.pop()}. Only a column that {key} lists is {fate} as it stands"
     else:
         fix = f"Check the file. To have {them} {fate}, add {key} = {toml_text(names)} to the spec"
     place = f"{source}, column{'s' * (len(names) > 1)} {listed([f"'{own}'" for own in names])}"
-    return refusal(place, cause, ". ".join([fix, *_offers(source, columns, doubts)]), ColumnInDoubt)
-
-
-def _offers(source: Source, columns: list[Heading], doubts: Mapping[str, Doubt]) -> Iterator[str]:
-    def meant(meaning: Meaning) -> list[Heading]:
-        return [
-            own for own in columns if own.name in doubts and doubts[own.name].meaning is meaning
-        ]
-
-    kept = [own for own in columns if own.name not in doubts]
-    if source.key != "landings" and kept:
-        lines = dict(_error_lines(source, meant(words.LIMIT), meant(words.ERROR), kept, columns))
-        if lines:
-            yield f"For standard errors, add {' and '.join(lines.values())}"
-    rates = []
-    for effort in meant(words.EFFORT) if source.key != "releases" else ():
-        catches = kept if source.key == "landings" else meant(words.CATCH)
-        catch = _about(effort, catches, columns) if catches else None
-        if catch or not kept:
-            name = "_".join([*(own for own in effort.words if own in effort.own_words), "cpue"])
-            of = f"catch = {toml_text(catch.name)}, " if catch else ""
-            value = f"{{ {of}effort = {toml_text(effort.name)} }}"
-            rates.append(f"reading.indices.rates.{toml_key(name)} = {value}")
-    if rates:
-        where = "give this file as data.indices, and " * (source.key == "landings")
-        yield f"To fit catch over effort as an index, {where}add {' and '.join(rates)}"
-
-
-def _error_lines(
-    source: Source,
-    limits: list[Heading],
-    errors: list[Heading],
-    kept: list[Heading],
-    columns: list[Heading],
-) -> Iterator[tuple[str, str]]:
-    """By series. A column of errors replaces limits, as it says more."""
-
-    def line(series: Heading, form: str, value: str) -> str:
-        return f"{source.setting('errors')}.{toml_key(series.name)}.{form} = {value}"
-
-    for series in kept:
-        own = [limit for limit in limits if _about(limit, kept, columns) is series]
-        if len(own) == 2:
-            names = [limit.name for limit in sorted(own, key=lambda limit: limit.typical)]
-            yield series.name, line(series, "limits", toml_text(names))
-    for error in errors:
-        series = _about(error, kept, columns)
-        form, *otherwise = _forms(error, series)
-        hint = "".join(
-            f" ({own} in place of {form}, if {why})" for own, why in _HINTS if own in otherwise
-        )
-        yield series.name, line(series, form, toml_text(error.name)) + hint
-
-
-_HINTS = (
-    ("se", "they are in the series' own unit"),
-    ("log_se", "they are of the log"),
-    ("variance", "they are in the series' own unit"),
-    ("log_variance", "they are of the log"),
-)
-
-
-def _about(column: Heading, candidates: list[Heading], columns: list[Heading]) -> Heading:
-    """The candidate with the likest name and the same years, or else the nearest on its left."""
-
-    def merit(other: Heading) -> tuple[int, bool, bool, int]:
-        gap = columns.index(column) - columns.index(other)
-        same_years = np.array_equal(np.isnan(column.values), np.isnan(other.values))
-        is_left = gap > 0 or column.has(words.LOWER)
-        return len(column.own_words & other.own_words), same_years, is_left, -abs(gap)
-
-    return max(candidates, key=merit)
-
-
-def _forms(error: Heading, series: Heading) -> list[str]:
-    """The keys of `reading.indices.errors` that the column could be, the likeliest first."""
-    if error.has({"cv", "cvs", "rse", "pse", "percent", "pct"}) or "coef" in error.name.lower():
-        return ["cv_percent" if error.typical > 2 else "cv"]
-    is_variance = error.has({"var", "variance"})
-    plain, of_log = ("variance", "log_variance") if is_variance else ("se", "log_se")
-    if error.has({"log", "ln", "logse", "logsd", "selog", "sdlog"}):
-        return [of_log]
-    spread = np.sqrt(error.typical) if is_variance else error.typical
-    if spread > 2:
-        return [plain]
-    return [of_log, plain] if spread < 0.02 * series.typical else [plain, of_log]
+    return refusal(place, cause, ". ".join([fix, *offered]), ColumnInDoubt)

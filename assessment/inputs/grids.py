@@ -30,8 +30,9 @@ _TOP_ROWS = 100
 class Source:
     """`named_by` is the place in the spec that led here, and `key` the table's key in [data].
 
-    `units` and `dropped` are the spec's `units` and `data.drop`. `part` is this file's name among
-    several for one table. Unless it `is_judged`, no column is in doubt and no unit is converted.
+    `units` and `dropped` are the spec's `units` and `data.drop`, and `fleets` are those of its
+    landings. `part` is this file's name among several for one table. Unless it `is_judged`, no
+    column is in doubt and no unit is converted.
     """
 
     content: Path | pd.DataFrame
@@ -40,6 +41,7 @@ class Source:
     reading: Reading = field(default_factory=Reading)
     units: str | None = None
     dropped: tuple[str, ...] = ()
+    fleets: tuple[str, ...] = ()
     part: str | None = None
     is_judged: bool = True
 
@@ -70,6 +72,7 @@ class Grid:
     notes: list[str]
     above: Sequence[Row] = ()
     hidden: Collection[int] = ()
+    name: str = ""  # of the sheet
 
 
 def is_number_like(cell: Cell) -> bool:
@@ -85,10 +88,11 @@ def read_grid(source: Source, known_names: Callable[[Sequence[Cell]], int]) -> G
     raw = read_bytes(path, source.named_by)
     rows: list[Row]
     hidden: Collection[int] = ()
+    name = ""
     if is_workbook(raw):
         usual = source.part or source.key
         sheet, notes = read_sheet(raw, path, source.key, source.reading.sheet, usual)
-        rows, hidden = [*sheet.rows], sheet.hidden_columns
+        rows, hidden, name = [*sheet.rows], sheet.hidden_columns, sheet.name
     else:
         if source.reading.sheet:
             raise refusal(path, "a text file has no sheets", f"Remove {source.setting('sheet')}")
@@ -105,7 +109,9 @@ def read_grid(source: Source, known_names: Callable[[Sequence[Cell]], int]) -> G
                 f"The columns of {source.short} are separated by {_DELIMITERS[delimiter]}."
             )
     _, at = _best_header(rows[:_TOP_ROWS], known_names, source)
-    return Grid(rows[at:], delimiter, [*notes, *_titles(rows[:at], source)], rows[:at], hidden)
+    return Grid(
+        rows[at:], delimiter, [*notes, *_titles(rows[:at], source)], rows[:at], hidden, name
+    )
 
 
 def _best_header(

@@ -16,6 +16,8 @@ _GENERIC = words.INDEX | words.CATCH.words | words.QUALIFIERS | words.TOTAL | _S
 _UNNAMING = _GENERIC.union(*(own.words for own in words.MEANINGS))
 _IDLE = words.VERSIONS | words.QUALIFIERS | _SCALES
 _IDLE_IN_CATCHES = _IDLE | words.CATCH.words
+_PLURAL_GEARS = words.COUNTED & words.GEARS
+_BARE_INDEX = (words.INDEX - {"survey", "surveys", "cpue", "lpue", "npue"}) | words.LATER
 _COMPASS = {"ne", "nw", "sw"}
 _LARGEST_CV, _DAYS = 1.5, 366
 
@@ -75,6 +77,33 @@ def is_total(column: Heading, others: list[Heading]) -> bool:
     return bool(parts) or all(stays_below(own.values, column.values) for own in others)
 
 
+def beside_the_whole(
+    whole: Heading, others: list[Heading], *, is_index: bool
+) -> Iterator[tuple[Heading, str]]:
+    """The columns in doubt, and why, if `whole` is named simply as the catch or as the index."""
+    if is_index:
+        if whole.has(_BARE_INDEX) and set(whole.words) <= _BARE_INDEX | _IDLE:
+            for own in (own for own in others if not own.has(words.INDEX | words.GEARS)):
+                scatter = np.inf if own.typical < 1 < whole.typical / 3 else 0.15
+                if stays_below(own.values, whole.values, scatter=scatter):
+                    yield own, f"lies below '{whole.name}' as its errors would"
+        return
+    if not whole.has(words.CATCH.sure) or not set(whole.words) <= _IDLE_IN_CATCHES:
+        return
+    if whole.has({"discards"}) or any(own.isdigit() for own in whole.words):
+        return
+    parts = np.nansum([own.values for own in others], axis=0)
+    is_most = np.nansum(parts) > 0.7 * np.nansum(whole.values)
+    holds_all = len(others) > 1 and is_most and not (parts > 1.01 * whole.values).any()
+    for own in others:
+        is_added = own.has(words.ADDED)
+        is_named_part = own.has({"retained"} | words.CATCH.sure) and not is_added
+        if holds_all or own.has({"which"}) or (is_named_part and own.own_words):
+            yield own, f"may be a part of '{whole.name}'"
+        elif not is_added and own.own_words and own.typical > 0.9 * whole.typical:
+            yield own, f"is about as large as '{whole.name}' or larger, and may be no catch"
+
+
 def are_versions(first: Heading, second: Heading, *, is_index: bool) -> bool:
     """Official and estimated landings, catch and landings, or a nominal and a standardised rate."""
     differing = set(first.words) ^ set(second.words)
@@ -113,8 +142,10 @@ class _Judge:
         yield words.QUOTA, self._says(words.QUOTA) and not self._is_fleet_with_quota()
         yield words.EFFORT, self._is_effort()
         yield words.TIME, self._is_time()
-        yield words.COVARIATE, self._says(words.COVARIATE, alone=False) and not self._names_data()
+        is_covariate = self._says(words.COVARIATE, alone=False) and not self._names_data()
+        yield words.COVARIATE, is_covariate and not self._is_one_of_a_family(column.words, [])
         if self.is_index:
+            yield words.LOGARITHM, self._surely(words.LOGARITHM)
             is_catch = self._says(words.CATCH) and not column.has(words.INDEX)
             yield words.CATCH, is_catch and not column.is_rate
             yield words.MONEY, self._surely(words.MONEY)
@@ -161,6 +192,8 @@ class _Judge:
     def _is_effort(self) -> bool:
         column = self.column
         if column.is_rate and self.is_index:
+            return False
+        if column.words == ("hooks",) and any(own.has(_PLURAL_GEARS) for own in self.others):
             return False
         if column.has(words.COUNTED):
             is_beside_catch = any(not own.own_words for own in self.others)
@@ -244,7 +277,12 @@ class _Judge:
             is_lesser = any(
                 stays_below(column.values, own.values, scatter=1) for own in self.others
             )
-            return is_small or is_lesser or codes[0] != "se" or not self._has_named_others()
+            return (
+                is_small
+                or is_lesser
+                or codes[0] not in ("se", "var")
+                or not self._has_named_others()
+            )
         if self._owners:
             return True
         related = [own for own in self.others if own.has(set(rest))]
@@ -257,7 +295,7 @@ class _Judge:
     def _has_named_others(self) -> bool:
         return all(own.own_words for own in self.others)
 
-    def _is_one_of_a_family(self, codes: list[str], rest: list[str]) -> bool:
+    def _is_one_of_a_family(self, codes: Sequence[str], rest: list[str]) -> bool:
         """NW beside SE, DK beside SE, or "trawl CP" beside "trawl CV"."""
         for other in self.others if len(codes[0]) == 2 else ():
             swapped = [own for own in other.words if own not in rest]

@@ -31,6 +31,16 @@ def calendar(values: Floats, years: Integers) -> str | None:
     return "row numbers" if counts_up and len(values) >= FEWEST_YEARS else None
 
 
+def is_set_in_steps(values: Floats, others: Floats) -> bool:
+    """Whether it stays level for years above catches that do not, as a quota or a code does."""
+    rest = np.nansum(others, axis=1)
+    rows = (values > 0) & (rest > 0)
+    if rows.sum() <= FEWEST_YEARS:
+        return False
+    level, rest_level = ((np.diff(own[rows]) == 0).mean() for own in (values, rest))
+    return bool(level > 0.3 and rest_level < 0.1 and (values >= 0.9 * rest)[rows].mean() > 0.8)
+
+
 def logs_of(values: Floats) -> Floats:
     return np.log(np.where(values > 0, values, np.nan))
 
@@ -106,6 +116,9 @@ def parts_of_sum(values: Floats, column: int) -> list[int]:
         return others
     if len(np.unique(total)) < FEWEST_YEARS:
         return []
+    excess = total / table[:, others].sum(axis=1)
+    if len(total) > FEWEST_YEARS and 0.99 < excess.min() < excess.max() - 0.01 < 1.09:
+        return others  # a total that holds a few fleets more
     is_smaller = (table <= 1.02 * total[:, None]).mean(axis=0) >= 0.9
     others = [at for at in others if is_smaller[at]]
     for subset in _likeliest_subsets(table[:, others].sum(axis=0) / total.sum()):

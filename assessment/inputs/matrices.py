@@ -14,6 +14,7 @@ from assessment.inputs.names import SEX_OF_LABEL, column_key
 from assessment.inputs.numbers import numbers, with_blanks_filled
 from assessment.inputs.records import Layout
 from assessment.inputs.tables import Table, Wanted
+from assessment.inputs.units import stated_unit
 from assessment.inputs.yearly_columns import year_headers
 
 VALUE = "value"  # the role of the cells, until it is known what they are
@@ -87,7 +88,9 @@ def _across(table: Table, layout: Layout, wanted: Wanted) -> dict[int, _Labels]:
     is_long = any(own in table.roles for own in amounts) and kind in table.roles
     if dated and not (is_long and layout.is_composition):
         if kind not in table.roles:
-            table.recast(table.roles.get("year", min(free)), kind)
+            if not _is_corner(table.header[corner := table.roles.get("year", min(free))], wanted):
+                return {}
+            table.recast(corner, kind)
         free = [at for at in free if at not in table.roles.values()]
         return {at: {"year": own} for at, own in year_headers(table, free).items()}
     found = {at: own for at in free if (own := _labels(table.header[at], layout, wanted))}
@@ -98,7 +101,8 @@ def _across(table: Table, layout: Layout, wanted: Wanted) -> dict[int, _Labels]:
         return found if are_sexes and not (is_long and layout.is_composition) else {}
     for at in range(len(table.header)):
         is_edge = at == table.roles.get(kind) or (at in free and at not in binned)
-        if is_edge and "year" not in table.roles and all(map(_is_year, table.columns[at])):
+        holds_years = "year" not in table.roles and all(map(_is_year, table.columns[at]))
+        if is_edge and holds_years and _is_corner(table.header[at], wanted):
             table.recast(at, "year")
         elif (
             is_edge
@@ -107,6 +111,13 @@ def _across(table: Table, layout: Layout, wanted: Wanted) -> dict[int, _Labels]:
         ):
             table.recast(at, _QUANTITY)
     return {} if kind in table.roles else binned
+
+
+def _is_corner(header: str, wanted: Wanted) -> bool:
+    """Blank, or naming only the matrix's edges: "year/age", and not "year class" or "midpoint"."""
+    edges = {"year", "age", "length"} & set(wanted.aliases)
+    keys = [wanted.key_of(own) for own in re.split(r"[/\\|]", header) if own.strip()]
+    return all(any(wanted.fits(key, edge) for edge in edges) for key in keys)
 
 
 def _plain(table: Table, kind: str, free: list[int]) -> dict[int, _Labels]:
@@ -148,7 +159,7 @@ def _is_year(cell: Cell, *, prefixed: bool = False) -> bool:
 
 
 def _quantity(label: Cell, layout: Layout, wanted: Wanted) -> str | None:
-    key = column_key(str(label))
+    key = wanted.key_of(str(label))
     return next((own for own in layout.spread[1:] if wanted.fits(key, own)), None)
 
 
@@ -217,6 +228,15 @@ def _with_a_column_for_each_quantity(
             f"Give each of {', '.join(schedules)} at most once, and name other rows in "
             f"{source.setting('skip_rows')}",
         )
+    for role in set(found.values()):
+        units = {
+            str(own.size): label
+            for label in found
+            if found[label] == role and (own := stated_unit(label))
+        }
+        if len(units) > 1:
+            cause = f"the units of {' and '.join(map(repr, units.values()))} differ"
+            raise refusal(source, cause, "Give them in one unit")
     table.notes.extend(_notes_on_quantities(found, table))
     frame[_QUANTITY] = frame[_QUANTITY].map(found)
     keys = [own for own in ("year", "sex", "age") if own in frame]

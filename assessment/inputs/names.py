@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 YEAR_NAMES = (
-    r"(fishing_?|catch_?|calendar_?|survey_?|f)?(years?|yrs?)|yyyy|season|time"
+    r"(fishing_?|catch_?|calendar_?|survey_?|f)?(years?|yrs?)|yyyy|yearc|tsyear|season|time"
     r"|an|annee|anno|ano|jahr|jaar|aa?r|rok|vuosi"
 )
 REMARK_NAMES = r"notes?|comments?|remarks?|sources?|units?|status|flags?|species|stock"

@@ -120,8 +120,8 @@ def years(table: Table, cells: Sequence[Cell], place: Sequence[str] | int) -> Fl
             raise refusal(
                 table.place(row, place) if isinstance(place, int) else place[row],
                 f"'{cell}' is not a year",
-                "Write a whole number such as 2010, or a fishing year such as 2010/11; name rows "
-                f"that are not data in {source.setting('skip_rows')}",
+                "Write a whole number such as 2010, with no footnote mark, or a fishing year such "
+                f"as 2010/11; name rows that are not data in {source.setting('skip_rows')}",
             )
     return np.array([values[own] for own in cells], dtype=float)
 

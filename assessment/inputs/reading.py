@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assessment.arrays import read_only
+from assessment.arrays import Floats, read_only
 from assessment.errors import ColumnInDoubt, refusal, suggestion
 from assessment.inputs.compositions import as_proportions, refuse_expanded
 from assessment.inputs.doubts import offers_for
@@ -63,7 +63,13 @@ def read_tables(
         if key in layouts:
             tables[key] = _records(sources, layouts[key], written)
         else:
-            series[key] = read_series(sources[0], landings if "landings" in given else None)
+            landed = (
+                series["landings"].as_written if "landings" in series else given.get("landings")
+            )
+            source = replace(
+                sources[0], fleets=getattr(landed, "columns", ()) if key != "landings" else ()
+            )
+            series[key] = read_series(source, landings if "landings" in given else None)
     _refuse_shared_series(series)
     tables |= {key: own.table for key, own in series.items()}
     for key, of_errors in _ERRORS_OF.items():
@@ -165,18 +171,24 @@ def _refuse_shared_series(series: Mapping[str, Series]) -> None:
             continue
         one, other = first.source, second.source
         names = [f"'{own}'" for own in shared]
-        values = dict(zip(first.as_written.columns, first.as_written.values.T, strict=True))
-        own = offers_for(one, values)[0] or list(values)
-        rest = [name for name in second.as_written.columns if shared.get(name) not in own]
+        own = offers_for(one, _by_name(first))[0] or list(first.as_written.columns)
+        likely, offers = offers_for(other, _by_name(second))
+        rest = [name for name in likely if shared.get(name) not in own]
         fix = f"Check data.{one.key} and data.{other.key}, and list each table's own columns in "
         fix += f"{one.setting('use')} and {other.setting('use')}"
+        if rest or offers:
+            fix += f", such as {one.setting('use')} = {toml_text(own)}"
         if rest:
-            fix += f", such as {one.setting('use')} = {toml_text(own)} and "
-            fix += f"{other.setting('use')} = {toml_text(rest)}"
+            fix += f" and {other.setting('use')} = {toml_text(rest)}"
+        fix = ". ".join([fix, *offers])
         cause = f"the same numbers would be read as {one.key} (from {one.short}) and as {other.key}"
         raise refusal(
             f"{other}, column{'s' * (len(names) > 1)} {listed(names)}", cause, fix, ColumnInDoubt
         )
+
+
+def _by_name(series: Series) -> dict[str, Floats]:
+    return dict(zip(series.as_written.columns, series.as_written.values.T, strict=True))
 
 
 def _shared(first: Series, second: Series) -> dict[str, str]:

@@ -129,6 +129,7 @@ def _refuse_missing_columns(table: Table, layout: Layout) -> None:
             fix += f'. If the file is all one fleet\'s, add {source.setting("fleet")} = "NAME"'
         if name == layout.bins:
             fix += f". In a matrix, head each column with its {name}, as in 1, 2, 3+"
+            fix += "; a length is its bin's lower edge" * (name == "length")
         header = ", ".join(own for own in table.header if own != VALUE)[:300]
         raise refusal(source, f"no column is named '{name}' (the columns are: {header})", fix)
 
@@ -139,30 +140,29 @@ def _account_for_other_columns(table: Table, layout: Layout) -> None:
         f"'{table.header[at]}'" for at in table.roles.values() if table.header[at] in table.hidden
     ]:
         table.notes.append(f"In {source.short}, hidden columns are read too: {listed(hidden)}.")
-    for at, name in enumerate(table.header):
-        if at in table.roles.values() or not name:
-            continue
-        is_spare = layout.spare is None or re.fullmatch(
-            f"{REMARK_NAMES}|{layout.spare}", column_key(name)
-        )
-        if not is_spare:
-            raise _not_understood(table, at, layout)
+    others = [at for at, name in enumerate(table.header) if name and at not in table.roles.values()]
+    spare = ".*" if layout.spare is None else f"{REMARK_NAMES}|{layout.spare}"
+    if unknown := [at for at in others if not re.fullmatch(spare, column_key(table.header[at]))]:
+        raise _not_understood(table, unknown, layout)
+    for at in others:
         table.note_unused(at)
 
 
-def _not_understood(table: Table, at: int, layout: Layout) -> InputError:
-    source, name = table.source, table.header[at]
+def _not_understood(table: Table, columns: list[int], layout: Layout) -> InputError:
+    source, names = table.source, [table.header[at] for at in columns]
     amounts = layout.spread[1:] if VALUE in table.roles else ()
     absent = [own for own in layout.optional if own not in (*table.roles, *amounts)]
-    ignored = toml_text([*source.reading.ignore, name])
-    fix = f"If it is not data, add {source.setting('ignore')} = {ignored} at the top of the spec"
+    ignored = toml_text([*source.reading.ignore, *names])
+    fix = f"What is not data goes in {source.setting('ignore')} = {ignored}, at the top of the spec"
     if absent:
         fix += (
-            f"; if it is the {' or '.join(absent)}, say which, as in "
-            f"{source.setting('columns')}.{absent[0]} = {toml_text(name)}"
+            f"; if a column is the {' or '.join(absent)}, say which, as in "
+            f"{source.setting('columns')}.{absent[0]} = {toml_text(names[0])}"
         )
     fix += f". {source.setting('use')} lists the columns that are data instead"
-    return refusal(f"{source}, column '{name}'", "this column is not understood", fix)
+    cause = "this column is" if len(names) == 1 else "these columns are"
+    place = f"{source}, column{'s' * (len(names) > 1)} {listed([f"'{own}'" for own in names])}"
+    return refusal(place, f"{cause} not understood", fix)
 
 
 def _values(table: Table, layout: Layout, wanted: Wanted, *, is_matrix: bool) -> pd.DataFrame:
@@ -195,7 +195,7 @@ def _values(table: Table, layout: Layout, wanted: Wanted, *, is_matrix: bool) ->
         )
     amounts = [own for own in (VALUE, *layout.spread[1:]) if own in frame]
     if VALUE in amounts[:-1]:
-        raise _not_understood(table, roles[VALUE], layout)
+        raise _not_understood(table, [roles[VALUE]], layout)
     return compositions.with_amounts(table, frame, amounts[0]) if len(amounts) == 1 else frame
 
 

@@ -14,7 +14,11 @@ from assessment.inputs.units import Unit, stated_unit, unit_in_title, whole_unit
 from assessment.limits import require_within
 
 _REMARK = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)|(?i:(sources?|notes?)\b)")
-_SEX_IN_BRACKETS = re.compile(r"\((F|M|(?i:(?:fe)?males?))\)")
+# What makes "weight (F)", "length (midpoint)" or "M (per month)" another column than the plain one.
+_TELLING_BRACKETS = re.compile(
+    r"\((F|M|(?i:[^()]*\b(?:(?:fe)?males?|s[de]|cv|mid\w*|upper|max|month\w*|quarter\w*|da\w*y)\b[^()]*))\)"
+    r"|(?<=^M )\((%)\)"
+)
 _SUMMARY = re.compile(r"(grand |sub-?)?(totals?|totale|sum|summe|gesamt|mean|average)\b", re.I)
 
 
@@ -47,8 +51,7 @@ class Wanted:
         return (steps == {1} and edges[0] <= 2) or (is_even and cells[0] == "")
 
     def key_of(self, header: str) -> str:
-        """ "weight (F)" is one sex's, and not the column of weights."""
-        return column_key(_SEX_IN_BRACKETS.sub(r" \1", header) if self.is_binned else header)
+        return column_key(_TELLING_BRACKETS.sub(r" \1\2", header) if self.is_binned else header)
 
     def fits(self, key: str, name: str) -> bool:
         return key == name or bool(key and re.fullmatch(self.aliases[name], key))
@@ -59,7 +62,7 @@ class Table:
     """`roles` has the position of each wanted column. Its readers add to `notes`.
 
     `captions` has what the rows next to the header say of a column, by its name, and `title` the
-    other text above the header.
+    other text around the table, with the name of its sheet.
     """
 
     source: Source
@@ -133,6 +136,7 @@ def read_table(source: Source, wanted: Wanted) -> Table:
     places = [f"row {number}" for number, _ in rows]
     columns = [[cells[at] for _, cells in rows] for at in range(len(header))]
     below = list(takewhile(lambda row: row is not rows[0], body))
+    after = list(takewhile(lambda row: row is not rows[-1], reversed(body)))
     table = Table(
         source,
         header,
@@ -142,7 +146,12 @@ def read_table(source: Source, wanted: Wanted) -> Table:
         grid.delimiter,
         notes,
         captions=_captions(header, grid.above, below, source.reading.skip_rows),
-        title="; ".join(str(own) for _, cells in grid.above for own in cells if own != ""),
+        title="; ".join(
+            [
+                grid.name,
+                *(str(own) for _, cells in (*grid.above, *after) for own in cells if own != ""),
+            ]
+        ),
         hidden=[name for at, name in enumerate(header) if at in grid.hidden],
     )
     return _without_other_columns(table, ignored, wanted, f"{source}, row {header_number}")

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 _POUND = 0.45359237
 # In kilograms. These can mean nothing else.
@@ -12,22 +12,29 @@ _WEIGHTS = {
     r"kilotonne?s?|ktonnes|ktons": 1e6,
     r"tonnes?|tons|toneladas?|tonnen|tonnellate|tonn|тонн|トン|吨|噸|톤": 1000,
     r"kgs?|kilos?|kilograms?|kilogrammes?|кг|公斤|千克": 1,
-    r"mlbs?": 1e6 * _POUND,
+    r"m ?lbs?": 1e6 * _POUND,
     r"klbs?": 1000 * _POUND,
-    r"lbs|pounds": _POUND,
+    r"quintals?": 100,
+    r"lbs|pounds|livlb|lndlb": _POUND,
     r"grams|grammes": 0.001,
 }
 # These are also areas and countries, so they count only in brackets or after a name.
-_SHORT_WEIGHTS = {"t|mt|ton": 1000, "kt": 1e6, "lb": _POUND}
-_COUNTS = r"numbers?|individuals|pieces|pcs|nos"
+_SHORT_WEIGHTS = {"t|т|mt|ton": 1000, "kt": 1e6, "lb": _POUND}
+_COUNTS = r"numbers?|individuals|pieces|pcs|nos|no fish"
 _ALONE = {r"g": ("weight", 0.001), r"n|no\.|nr|#|fish|animals|ind": ("number", 1)}
 _CONTAINERS = r"boxes|bushels|baskets|barrels|crans|cwt|hl"
 _SCALES = {
-    r"1[,. ]?000[,. ]?000s?|millions?|mio|10\^6|1e\+?0?6": 1e6,
-    r"1[,. ]?000s?|'?000'?s?|thousands?|10\^3|1e\+?0?3": 1e3,
+    r"1[,. ]?000[,. ]?000s?|10\^6|1e\+?0?6": 1e6,
+    r"(?:millions?|millones|millionen|mio|mill|млн)\b": 1e6,
+    r"1[,. ]?000s?|'?000'?s?|10\^3|1e\+?0?3|千(?!克)": 1e3,
+    r"(?:thousands?|milliers?|miles|mil|tusen|tausend|tsd|þús|тыс)\b": 1e3,
     r"100s?|hundreds?": 100,
+    r"万": 1e4,
 }
-_IDLE = r"in|of|x|metric|live|round|whole|wet|net|weight|ww|all|figures|are"
+_IDLE = (
+    r"in|en|of|de|x|metric|live|round|whole|wet|net|gutted|dressed|landed|weight|[wgl]wt?|all"
+    r"|figures|are"
+)
 _YEARLY = re.compile(r"(/ ?|\bper )(year|yr|y|annum|a)\b")
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _RATE = re.compile(r"\bper\b")
@@ -37,11 +44,15 @@ _PER = re.compile(r" ?/")
 
 @dataclass(frozen=True)
 class Unit:
-    """`size` is in kilograms for a weight. A bare "thousands" measures nothing that is known."""
+    """`size` is in kilograms for a weight. A bare "thousands" measures nothing that is known.
+
+    It `is_certain` unless it stands with an unknown word, which might be a multiple.
+    """
 
     measures: str
     size: float
     written: str
+    is_certain: bool = True
 
     def is_like(self, other: "Unit") -> bool:
         return (self.measures, self.size) == (other.measures, other.size)
@@ -82,6 +93,10 @@ def stated_unit(header: str) -> Unit | None:
     bracketed = next(filter(None, map(whole_unit, inside)), None)
     if bracketed and bracketed.measures:
         return bracketed
+    for own in inside:
+        unit = _outside_brackets(f"catch {own}", anywhere=True)
+        if unit and unit.measures and "/" not in own:
+            return replace(unit, written=own, is_certain=False)
     outside = _outside_brackets(_BRACKETS.sub(" ", text))
     if bracketed and outside:  # tonnes (thousands)
         size = outside.size * bracketed.size
@@ -91,7 +106,8 @@ def stated_unit(header: str) -> Unit | None:
 
 def unit_in_title(title: str) -> Unit | None:
     """A title is a sentence, so only a weight counts, and only if it names no other."""
-    found = [stated_unit(own) for own in re.split(r"[;:]|[.,] | to | and ", title)]
+    parts = [own for own in title.split(";") if not re.search("convert|original", own.lower())]
+    found = [stated_unit(own) for part in parts for own in re.split(r":|[.,] | to | and ", part)]
     weights = [own for own in found if own and own.measures == "weight"]
     return weights[0] if weights and all(map(weights[0].is_like, weights)) else None
 
@@ -102,8 +118,11 @@ def without_unit(header: str) -> str:
     return kept.strip() or header
 
 
-def _outside_brackets(text: str) -> Unit | None:
-    """The longest run of words that is a unit."""
+def _outside_brackets(text: str, *, anywhere: bool = False) -> Unit | None:
+    """The longest run of words that is a unit; `anywhere`, even a short one that is not last."""
+    text = re.sub(
+        r"\.{2,}(?=000)|^Kg\. (?=[A-Z])", " ", text
+    )  # R's "('000 t)"; Malay for a village
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])[.,-]|\.(?=[A-Za-z])", " ", text)
     words = spaced.split()[-30:]
     for length in range(min(len(words), 5), 0, -1):
@@ -111,7 +130,8 @@ def _outside_brackets(text: str) -> Unit | None:
             run = " ".join(words[start : start + length])
             if unit := whole_unit(run):
                 before, after = words[:start], words[start + length :]
-                if _is_meant(unit, run, before, after):
+                is_short = run in ("t", "mt", "lb") and not _SIZE_CLASS.fullmatch(words[start - 1])
+                if (anywhere and is_short) or _is_meant(unit, run, before, after):
                     return unit
     return None
 
@@ -121,7 +141,7 @@ def _is_meant(unit: Unit, run: str, before: list[str], after: list[str]) -> bool
         return False
     if re.match(r"100\b", run) or (before and _SIZE_CLASS.fullmatch(before[-1])):
         return False
-    if re.search(rf"\b({'|'.join(_WEIGHTS)})\b", _plain(run)):
+    if re.search(rf"(\b|[千万])({'|'.join(_WEIGHTS)})\b", _plain(run)):
         return True
     if after or not unit.measures:
         return not after and bool(before) and re.search(r"[a-z]", run.lower()) is not None

@@ -1,5 +1,6 @@
 """Reading yearly series: which columns are data, with their errors and in the spec's units."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from assessment.arrays import Floats, Integers, read_only
-from assessment.errors import refusal
+from assessment.errors import ColumnInDoubt, refusal
 from assessment.inputs.chosen_columns import Chosen, choose
 from assessment.inputs.conversion import conversion_factors
 from assessment.inputs.doubts import refuse_doubtful_series, refuse_doubtful_values
 from assessment.inputs.grids import Source
-from assessment.inputs.names import folded
+from assessment.inputs.names import column_key, folded, listed, toml_text
 from assessment.inputs.numbers import are_wanted, with_blanks_filled
 from assessment.inputs.units import Unit, stated_unit, whole_unit
 from assessment.inputs.yearly import YearlyTable
@@ -21,6 +22,7 @@ from assessment.inputs.yearly_columns import YearlyColumns, read_columns
 from assessment.limits import require_within
 
 _CATCHES = ("landings", "releases")
+_VERSIONS = re.compile(r"scenario|run|model|version|case|iter(ation)?|basis|assessment|quantile")
 _JUDGED = (*_CATCHES, "indices")
 
 
@@ -78,6 +80,12 @@ class Series:
         table, names = self.file.table, self.open_to_doubt
         if self.file.series is not None and not self.chosen.names_its_values:
             refuse_doubtful_values(self.source, *next(iter(self.chosen.values.items())))
+        if _VERSIONS.fullmatch(column_key(self.file.series_header)) and len(names) > 1:
+            cause = f"{listed(names)} look like versions of one series, and would all be read"
+            fix = f"List those to read, as in {self.source.setting('use')} = {toml_text(names[:1])}"
+            raise refusal(
+                f"{self.source}, column '{self.file.series_header}'", cause, fix, ColumnInDoubt
+            )
         # A heading over every column says nothing of any one of them.
         are_distinct = len({table.captions.get(own) for own in names}) > 1
         texts = {own: f"{own} {table.captions.get(own, '') * are_distinct}" for own in names}

@@ -251,6 +251,10 @@ class StockModel(Model):
                 f"Index {name}: {len(years)} values from {years[0]} to {years[-1]}, "
                 f"between {values.min():,.6g} and {values.max():,.6g}."
             )
+            if (errors := data.index_se[seen, data.index_names.index(name)]).any():
+                lines.append(
+                    f"  Standard errors of its log: {errors.min():.3g} to {errors.max():.3g}."
+                )
         if self.index_sd_floor:
             lines.append(
                 f"Each index's variance includes a floor of {self.index_sd_floor:g} squared."

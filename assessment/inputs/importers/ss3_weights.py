@@ -52,7 +52,8 @@ class WeightsAtAge:
         )
         imported.assumed.append(
             "Weights are the mid-year ones of wtatage.ss, from age 1, for the stock and all "
-            "fleets. Maturity is its fecundity over those."
+            "fleets. Maturity is its fecundity over those. Its forecast years are not used. If the "
+            "control file turns wtatage.ss off, import the run's wtatage.ss_new in its place."
         )
         if self.last_age != data.plus_age:
             imported.assumed.append(

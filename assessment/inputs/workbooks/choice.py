@@ -27,7 +27,7 @@ def read_sheet(
             warnings.simplefilter("ignore")  # of styles and extensions, which are not read
             book = _opened(raw, path)
             name = _chosen(book.is_hidden, path, key, asked, usual)
-            book.fill(name, sheet := Sheet(f"{path}[{name}]"))
+            book.fill(name, sheet := Sheet(name, f"{path}[{name}]"))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # damage surfaces in zipfile, zlib, the XML parser or a reader
