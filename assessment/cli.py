@@ -109,6 +109,7 @@ def schema() -> None:
 @app.command()
 def check(spec: Spec, seed: Seed = None, changes: Changes = None) -> None:
     """Read the spec and tables, and say what was understood."""
+    from assessment.folders.journal import is_unfinished
     from assessment.inputs.spec_files import parse_settings
     from assessment.report.terminal import model_lines
     from assessment.studies.plans import plans
@@ -116,6 +117,8 @@ def check(spec: Spec, seed: Seed = None, changes: Changes = None) -> None:
     from assessment.workflow import Job
 
     job = Job.open(spec, parse_settings(changes or ()), seed, None)
+    if is_unfinished(job.folder):
+        job.notes.append(f"A command was stopped while writing to {job.folder}: run it again.")
     planned = plans(job.model, job.seed)
     sizes = size_lines(job.model, planned, is_fitted=job.given_fit is not None)
     _print(model_lines(job.model, [*(plan.describe() for plan in planned), *sizes]) + job.notes)
@@ -316,6 +319,8 @@ def _job(
     with Job.writing(f"assess {command}", spec, parse_settings(changes or ()), seed, out) as job:
         try:
             yield job
+        except typer.Exit:
+            raise
         except BaseException as error:
             if note := job.resumption_note():
                 if isinstance(error, KeyboardInterrupt):  # which has silenced standard error
@@ -341,6 +346,9 @@ def _studies(
 
     chosen = kinds or asked_studies(job.model)
     planned, studies = plans(job.model, job.seed, chosen), []
+    if job.given_fit and not asked_studies(job.model):
+        outcome = "this study takes its defaults" if kinds else "none is run"
+        say(f"A saved fit holds no settings of studies, so {outcome}. The spec file has them.")
     with _runner(job.folder, workers, scheduler) as runner:
         needs_posterior = kinds is None or any(plan.needs_posterior for plan in planned)
         result = job.current_fit(needs_posterior=needs_posterior, or_mode=True, studies=chosen)

@@ -19,7 +19,7 @@ from assessment.folders.layout import (
     superseded_folders,
 )
 from assessment.folders.lock import remove_if_empty
-from assessment.storage import require_closed, writing
+from assessment.storage import UNDONE, require_closed, writing
 
 _CHECKPOINT = re.compile(r"[0-9a-f]{32}(-\d+)*\.json|fit-[0-9a-f]{32}\.nc")
 _SECONDS_A_DAY = 86_400
@@ -59,7 +59,7 @@ def prune(
         if dry_run and is_unfinished(folder):
             cause = "a command is writing here, or was stopped while it wrote"
             raise refusal(folder, cause, "Let it end, or run it again, and then prune")
-        with nullcontext() if dry_run else writing(folder, "assess prune"):
+        with nullcontext() if dry_run else writing(folder, "assess prune") as was_unfinished:
             chosen = [
                 Pruned(place, files, sum(path.lstat().st_size for path in files))
                 for place, files in _candidates(folder, only, keep, latest)
@@ -72,7 +72,7 @@ def prune(
         raise refusal(
             error.filename or folder, cause, "Check the path and its permissions"
         ) from error
-    return _lines(folder, chosen, dry_run)
+    return [UNDONE] * bool(was_unfinished) + _lines(folder, chosen, dry_run)
 
 
 def _results_folder(path: Path) -> Path:
@@ -127,7 +127,7 @@ def _lines(folder: Path, chosen: list[Pruned], dry_run: bool) -> list[str]:
         for part in chosen
     ]
     if any(part.folder == folder / CHECKPOINTS for part in chosen):
-        lines.append("Finished studies stay in the report, but running one again repeats its fits.")
+        lines.append("The current results stay, but running a study again repeats its fits.")
     if not dry_run:
         kept = (own.folder for own in chosen if own.folder.name != CHECKPOINTS)
         lines += [f"{own} holds other files, which were left." for own in kept if own.exists()]

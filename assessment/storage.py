@@ -26,6 +26,7 @@ from assessment.folders.lock import FolderBusyError, is_held, locked
 if TYPE_CHECKING:
     import pandas as pd
 
+UNDONE = "A command had been stopped while writing here, and was undone."
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Scratch folders: those of the lock's holder, and those of a single file, which needs no lock.
 _STAGING, _WRITING = ".assess-staging-", ".writing-"

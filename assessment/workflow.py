@@ -1,5 +1,6 @@
 """The commands' work on a results folder, in which every file comes from its fit.nc."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from assessment.errors import InputError
-from assessment.folders.journal import JOURNAL
+from assessment.folders.journal import JOURNAL, interrupts_deferred
 from assessment.folders.layout import (
     ADVICE_FILES,
     CHECKPOINTS,
@@ -33,7 +34,7 @@ from assessment.inference.saving import (
 from assessment.models.base import Model
 from assessment.models.loading import read_model
 from assessment.revision import Revision
-from assessment.storage import contents, csv_bytes, require_closed, write_files, writing
+from assessment.storage import UNDONE, contents, csv_bytes, require_closed, write_files, writing
 from assessment.studies.study import Study, digest
 
 if TYPE_CHECKING:
@@ -58,6 +59,8 @@ class Job:
     _revision: Revision = field(init=False)
     _advice: "Advice | None" = None
     _rerun: Collection[str] = ()
+    _earlier_checkpoints: set[Path] = field(default_factory=set)
+    _is_written: bool = False
 
     @classmethod
     def open(
@@ -93,7 +96,7 @@ class Job:
                 was_unfinished = held.enter_context(writing(out or path.parent, command))
             job = cls.open(spec, changes, seed, out)
             if held.enter_context(writing(job.folder, command)) or was_unfinished:
-                job.notes.append("A command had been stopped while writing here, and was undone.")
+                job.notes.append(UNDONE)
             yield job
 
     def fit(self, *, mode_only: bool = False) -> Fit:
@@ -111,6 +114,7 @@ class Job:
         `studies` names those that the command goes on to run.
         """
         stored, self._rerun = self._stored(), studies
+        self._earlier_checkpoints = self._checkpoints()
         for saved in (self.given_fit, stored):
             if saved and self._serves(saved) and not (needs_posterior and saved.posterior is None):
                 self.notes.insert(0, self._why_reused(saved))
@@ -151,27 +155,30 @@ class Job:
         revision.add_checks()
         if revision.keeps_draws and REPORT_FILE not in revision.files:
             self._follow_with_report()
-        if attic := revision.write():
-            self.notes.append(_moved(revision, attic))
-        if self.kept_fit:
-            with suppress(OSError):  # `assess prune` can have it later
-                self.kept_fit.unlink()
-            remove_if_empty(self.kept_fit.parent)
-            self.kept_fit = None
-        self._rerun = ()
+        with interrupts_deferred():  # so that what is said of the folder is true
+            if attic := revision.write():
+                self.notes.append(_moved(revision, attic))
+            if self.kept_fit:
+                with suppress(OSError):  # `assess prune` can have it later
+                    self.kept_fit.unlink()
+                remove_if_empty(self.kept_fit.parent)
+            self.kept_fit, self._rerun, self._is_written = None, (), True
         return list(revision.files)
 
     def resumption_note(self) -> str | None:
         """What a command that stops here has not lost."""
-        checkpoints = self.folder / CHECKPOINTS
+        if self._is_written:
+            return " ".join([f"The results were already written to {self.folder}.", *self.notes])
         kept = ["the new fit"] if self.kept_fit else []
-        if self._rerun and any(checkpoints.glob("*.json")):
+        if self._rerun and self._checkpoints() - self._earlier_checkpoints:
             kept.append("each finished fit of a study")
         if not kept:
             return None
-        return (
-            f"Work is kept in {checkpoints}: {' and '.join(kept)}. Run the command again to resume."
-        )
+        place = self.folder / CHECKPOINTS
+        return f"Work is kept in {place}: {' and '.join(kept)}. Run the command again to resume."
+
+    def _checkpoints(self) -> set[Path]:
+        return set((self.folder / CHECKPOINTS).glob("*.json"))
 
     def _follow_with_report(self) -> None:
         """Keep an existing report in step with the tables, or else move it aside."""
@@ -255,5 +262,7 @@ def _moved(revision: Revision, attic: Path) -> str:
     if not revision.keeps_draws:
         what = "fit and its results" if FIT_FILE in revision.stale else "results"
         return f"The earlier {what} were moved to {attic}."
-    names = ", ".join(dict.fromkeys(name.partition("/")[0] for name in revision.stale))
+    names = ", ".join(
+        dict.fromkeys(re.sub(r"^figures/.*", "figures", own) for own in revision.stale)
+    )
     return f"Earlier results that no longer hold were moved to {attic}: {names}."

@@ -1,5 +1,6 @@
 """A user's cluster: what it has installed is checked first, and its losses are told."""
 
+import logging
 import sys
 import threading
 import time
@@ -111,6 +112,18 @@ def test_the_user_is_told_when_no_worker_is_left_and_the_study_goes_on(client, m
     assert len(said) == 1 and said[0].startswith("No worker is left")
 
 
+def test_a_worker_that_comes_and_goes_between_roll_calls_is_named(client, capsys):
+    watched = Cluster(client, is_local=False, progress=False)
+    watched.check()
+    first = set(client.nthreads())
+    client.cluster.scale(2)
+    client.wait_for_workers(2)
+    (fleeting,) = set(client.nthreads()) - first
+    client.retire_workers([fleeting])
+    assert [found for _, found in watched.results(abs, [-1])] == [1]
+    assert f"{fleeting} joined, and died before it was checked" in capsys.readouterr().err
+
+
 def test_local_workers_that_do_not_come_back_end_the_study(client, monkeypatch):
     monkeypatch.setattr(clusters, "_SECONDS_TO_RESTART", 0.1)
     results = Cluster(client, is_local=True, progress=False).results(time.sleep, [0.1] * 8)
@@ -121,10 +134,13 @@ def test_local_workers_that_do_not_come_back_end_the_study(client, monkeypatch):
 
 
 @pytest.mark.long
-def test_a_lost_scheduler_ends_the_study(client):
+def test_a_lost_scheduler_ends_the_study(client, monkeypatch):
+    logged = []
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "callHandlers", logged.append)
     with clusters.connected(client.scheduler.address) as other:
         results = Cluster(other, is_local=False, progress=False).results(time.sleep, [0.1] * 50)
         next(results)
         client.cluster.sync(client.cluster.scheduler.close)
         with pytest.raises(InputError, match="the scheduler was lost"):
             list(results)
+    assert [own for own in logged if own.levelno >= logging.ERROR] == []

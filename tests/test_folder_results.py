@@ -1,8 +1,10 @@
 """A results folder agrees with itself, reuses what it can, and says what it reused."""
 
+import contextlib
 import json
 import os
 import shutil
+import signal
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from matplotlib.figure import Figure
 from stocks import ROOT, example
 
 import assessment
+from assessment import interrupts
 from assessment.errors import refusal
 from assessment.folders import journal
 from assessment.inference import fitting
@@ -393,3 +396,30 @@ def test_the_newest_superseded_result_has_the_highest_number(tmp_path):
     (tmp_path / "superseded/10").mkdir()
     (tmp_path / "fit.nc").touch()
     assert write_files(tmp_path, {}, supersede=["fit.nc"]) == tmp_path / "superseded/11"
+
+
+def test_a_saved_fit_says_that_it_holds_no_settings_of_studies(assessed, assess):
+    assert "holds no settings of studies, so none is run" in assess("run", "cod").err
+
+
+def test_an_interrupt_during_the_exchange_says_that_the_results_were_written(
+    assessed, assess, monkeypatch
+):
+    move = journal.move
+
+    def interrupted(source, target, *named):
+        if target == RESULTS / "estimates.csv":
+            signal.raise_signal(signal.SIGINT)
+        move(source, target, *named)
+
+    monkeypatch.setattr(journal, "move", interrupted)
+    monkeypatch.setattr(interrupts, "answered", contextlib.nullcontext)  # it would end pytest
+    said = assess(*REFIT)
+    assert said.status == 130 and "already written" in said.out and "superseded" in said.out
+    assert "resume" not in said.out and not (RESULTS / "decision.csv").exists()
+
+
+def test_check_and_prune_tell_of_an_unfinished_exchange(assessed, assess):
+    (RESULTS / journal.JOURNAL).write_text("[]")
+    assert "was stopped while writing to cod" in assess("check", "cod.toml").out
+    assert "and was undone" in assess("prune", "cod").out

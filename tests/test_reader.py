@@ -360,3 +360,12 @@ def test_a_garbled_or_cut_file_is_read_or_refused(read, sample, layout, share, g
         assert "table.csv" in str(error)
     else:
         assert len(table.row_places) == len(table.frame() if layout else table.to_frame()) > 0
+
+
+def test_a_table_that_exhausts_the_memory_is_named(monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("assessment.inputs.grids._split", exhausted)
+    with pytest.raises(assessment.InputError, match=r"landings.csv: this table is too large"):
+        example("sablefish")

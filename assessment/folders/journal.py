@@ -33,7 +33,7 @@ def move_all(folder: Path, moves: Sequence[Move], scratch: Path) -> None:
     """Make every move or none. The caller holds the lock, and `scratch` is inside `folder`."""
     (scratch / NOTICE).write_bytes(_NOTICE_TEXT)
     write_durably(scratch / JOURNAL, json.dumps(moves).encode())
-    with _interrupts_deferred():
+    with interrupts_deferred():
         try:
             for name in (NOTICE, JOURNAL):
                 if not (folder / name).exists():
@@ -59,7 +59,7 @@ def undo(folder: Path) -> bool:
         _remove_notice(folder)
         return False
     moves = _moves(folder / JOURNAL)
-    with _interrupts_deferred():
+    with interrupts_deferred():
         for source, target in reversed(moves):
             if os.path.lexists(folder / target) and not os.path.lexists(folder / source):
                 move(folder / target, folder / source)
@@ -134,7 +134,7 @@ def _remove_emptied(folder: Path, names: Iterable[str]) -> None:
 
 
 @contextmanager
-def _interrupts_deferred() -> Iterator[None]:
+def interrupts_deferred() -> Iterator[None]:
     """Hold Ctrl-C back until the folder is whole."""
     if threading.current_thread() is not threading.main_thread():
         yield

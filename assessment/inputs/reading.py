@@ -1,6 +1,7 @@
 """Reading all the tables of a spec, and refusing what two of them share."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -60,16 +61,17 @@ def read_tables(
 
     for key in sorted(fresh, key=lambda own: own != "landings"):
         sources = list(_sources(key, given[key], spec, layouts.get(key), draft))
-        if key in layouts:
-            tables[key] = _records(sources, layouts[key], written)
-        else:
-            landed = (
-                series["landings"].as_written if "landings" in series else given.get("landings")
-            )
-            source = replace(
-                sources[0], fleets=getattr(landed, "columns", ()) if key != "landings" else ()
-            )
-            series[key] = read_series(source, landings if "landings" in given else None)
+        with _shortage_refused(sources[0]):
+            if key in layouts:
+                tables[key] = _records(sources, layouts[key], written)
+            else:
+                landed = (
+                    series["landings"].as_written if "landings" in series else given.get("landings")
+                )
+                source = replace(
+                    sources[0], fleets=getattr(landed, "columns", ()) if key != "landings" else ()
+                )
+                series[key] = read_series(source, landings if "landings" in given else None)
     _refuse_shared_series(series)
     tables |= {key: own.table for key, own in series.items()}
     for key, of_errors in _ERRORS_OF.items():
@@ -81,6 +83,15 @@ def read_tables(
             fresh.append(of_errors)
     _refuse_ages_as_lengths(tables, fresh)
     return respelled(tables, fresh, written)
+
+
+@contextmanager
+def _shortage_refused(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        cause = "this table is too large to read in the memory that can be had"
+        raise refusal(source, cause, "Check that it is the right file, or pool its rows") from error
 
 
 def _refuse_keys_out_of_place(spec: Spec, layouts: Mapping[str, Layout], draft: Draft) -> None:

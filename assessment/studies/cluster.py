@@ -40,8 +40,14 @@ def connected(address: str) -> Iterator[Any]:
     except (OSError, ValueError, RuntimeError) as error:
         fix = "Start it with `dask scheduler`, or correct the address, as in tcp://host:8786"
         raise refusal(f"--scheduler {address}", "no Dask scheduler answers there", fix) from error
-    with client:
-        yield client
+    # Its own account of a lost scheduler is two tracebacks, and ours is one line.
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with client:
+            yield client
+    finally:
+        log.disabled = was_disabled
 
 
 @contextmanager
@@ -78,6 +84,7 @@ class Cluster:
     progress: bool
     _checked: set[str] = field(default_factory=set)
     _said: set[str] = field(default_factory=set)
+    _left: set[str] | None = None
 
     def check(self) -> None:
         """Refuse a cluster that cannot run a study.
@@ -148,7 +155,21 @@ class Cluster:
             if not isinstance(found, OSError):  # which only means that it has left
                 self._compare(f"the worker at {address}", found)
                 self._checked.add(address)
+        if not self.is_local:
+            self._tell_of_the_unchecked(workers)
         return bool(workers)
+
+    def _tell_of_the_unchecked(self, workers: set[str]) -> None:
+        """A worker that lacks the package dies of its first task, before any roll call."""
+        with self._loss_refused():
+            events = [own for _, own in self.client.get_events("all") if isinstance(own, dict)]
+        left = {own["worker"] for own in events if own.get("action") == "remove-worker"} - workers
+        known, self._left = self._left, left
+        for address in sorted(left - known - self._checked) if known is not None else ():
+            say(
+                f"Warning: the worker at {address} joined, and died before it was checked. "
+                f"{_INSTALL}."
+            )
 
     def _compare(self, who: str, found: dict[str, str | None] | Exception) -> None:
         if isinstance(found, Exception):
@@ -175,7 +196,8 @@ class Cluster:
         if not self.is_local:
             say(
                 f"{news}. The study goes on when one joins, as with `dask worker "
-                f"{self.client.scheduler.address}`. Ctrl-C stops it, and keeps any checkpoints."
+                f"{self.client.scheduler.address} --dashboard-address 127.0.0.1:0`. Ctrl-C stops "
+                "it, and keeps any checkpoints."
             )
         deadline = time.monotonic() + _SECONDS_TO_RESTART
         with stage("Waiting for a worker", shown=self.progress):
