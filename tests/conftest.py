@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,6 +18,9 @@ import assessment
 from assessment import cli
 from assessment.models.base import Check
 from assessment.workspace import init_workspace
+
+# A run in the background inherits an ignored Ctrl-C, and would hand that on to the commands.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

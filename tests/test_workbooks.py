@@ -62,7 +62,7 @@ def xls(sheets, hidden):
     return saved.getvalue()
 
 
-def ods(sheets, hidden, **last_cell):
+def ods(sheets, hidden, last_rows=1_048_000, **last_cell):
     book = opendocument.OpenDocumentSpreadsheet()
     raised, unseen = style.Style(name="T1", family="text"), style.Style(name="ta2", family="table")
     raised.addElement(style.TextProperties(textposition="super 58%"))
@@ -88,7 +88,7 @@ def ods(sheets, hidden, **last_cell):
                 cell.addElement(words)
             line.addElement(odf.TableCell(numbercolumnsrepeated=1020))
             sheet.addElement(line)
-        sheet.addElement(rest := odf.TableRow(numberrowsrepeated=1_048_000))
+        sheet.addElement(rest := odf.TableRow(numberrowsrepeated=last_rows))
         rest.addElement(odf.TableCell(numbercolumnsrepeated=1023, **last_cell))
         book.spreadsheet.addElement(sheet)
     book.save(saved := io.BytesIO())
@@ -155,6 +155,8 @@ class TestEveryFormat:
 def test_formulas_with_no_result_and_endless_cells_in_ods_are_refused(read):
     assert "cell A5: the formula has no" in refusal_of(read, ods({"a": ROWS}, (), formula="of:=1"))
     assert "cells in a sheet" in refusal_of(read, ods({"a": ROWS}, (), valuetype="float", value=1))
+    wordy = ods({"a": ROWS}, (), last_rows=5000, valuetype="string", stringvalue="x" * 100)
+    assert "bytes in a table" in refusal_of(read, wordy)
 
 
 @pytest.mark.parametrize("sample", [own({"a": ROWS}, ()) for own in (xls, ods)], ids=["xls", "ods"])

@@ -18,6 +18,7 @@ _TABLE, _STYLE, _TEXT, _OFFICE = (
     for name in ("table", "style", "text", "office")
 )
 _ERROR = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+_FORMULA = f"{_TABLE}formula"
 _RAISED = re.compile(r"super|[1-9]")
 _LAST_COLUMN = 16_384
 
@@ -40,6 +41,7 @@ class _Marks:
 class Ods:
     def __init__(self, raw: bytes, place: object) -> None:
         self._raw, self._place = raw, place
+        self._cells = self._letters = 0
         self._raised_styles: set[str | None] = set()
         self._hidden_styles: set[str | None] = set()
         self._marks: dict[str, _Marks] = {}
@@ -99,15 +101,24 @@ class Ods:
             columns = range(columns.stop, columns.stop + _repeats(cell, "columns"))
             paragraphs = cell.findall(f"{_TEXT}p")
             if not paragraphs and cell.get(f"{_OFFICE}value-type") is None:
-                if cell.get(f"{_TABLE}formula"):
+                if cell.get(_FORMULA):
                     marks.uncalculated.append(cell_name(rows[0], columns[0]))
                 continue
-            # One repeated cell can stand for billions, which calamine would write out.
-            marks.width, marks.height = max(marks.width, columns.stop), marks.rows
-            require_within("cells in a sheet", marks.width * marks.height, self._place, AS_CSV)
+            self._count(cell, len(rows) * len(columns), marks, columns.stop)
             runs = [run for own in paragraphs for run in self._runs(own, False)]
             if any(is_raised for _, is_raised in runs) or cell.get(_ERROR) == "error":
                 marks.runs |= {(number, column): runs for number in rows for column in columns}
+
+    def _count(self, cell: Element, repeats: int, marks: _Marks, column: int) -> None:
+        """One cell can stand for billions, and calamine writes them all out, in every sheet."""
+        self._cells -= marks.width * marks.height
+        marks.width, marks.height = max(marks.width, column), marks.rows
+        self._cells += marks.width * marks.height
+        require_within("cells in a sheet", self._cells, self._place, AS_CSV)
+        spaces = sum(int(own.get(f"{_TEXT}c", 1)) for own in cell.iter(f"{_TEXT}s"))
+        texts = (*cell.itertext(), cell.get(f"{_OFFICE}string-value", ""), cell.get(_FORMULA, ""))
+        self._letters += repeats * (spaces + sum(map(len, texts)))
+        require_within("bytes in a table", self._letters, self._place, AS_CSV)
 
     def _runs(self, text: Element, is_raised: bool) -> Iterator[tuple[str, bool]]:
         is_raised = is_raised or text.get(f"{_TEXT}style-name") in self._raised_styles
