@@ -66,6 +66,19 @@ def test_errors_that_follow_all_the_indices_go_to_them_in_order():
     )
 
 
+def test_repeated_headers_are_told_apart_by_their_series_or_their_heading(tmp_path):
+    rows, path = table({"a": SURVEY, "b": CV, "c": LINE, "d": CV / 2}), tmp_path / "table.csv"
+    path.write_text("Year,Spring,log SE,Fall,log SE\n" + rows.to_csv(header=False))
+    found = read(indices=path, **offered(refusal_of(read, indices=path), ".errors"))
+    assert found["indices"].columns == ("Spring", "Fall")
+    np.testing.assert_allclose(found["index_se"].values.T, [CV, CV / 2])
+    rows = table({"a": CATCH, "b": LINE, "c": EFFORT, "d": CV})
+    path.write_text(",Catch,,Effort,\nYear,Trawl,Line,Trawl,Line\n" + rows.to_csv(header=False))
+    found = read(path, path, **offered(refusal_of(read, path), ".use", ".rates"))
+    assert found["landings"].columns == ("Catch Trawl", "Catch Line")
+    np.testing.assert_allclose(found["indices"].values.T, [CATCH / EFFORT, LINE / CV])
+
+
 def test_an_offered_rate_takes_the_catch_of_its_own_fleet():
     landings = table({"trawl": CATCH, "line": LINE})
     for indices in (

@@ -8,6 +8,7 @@ from itertools import pairwise, takewhile
 
 from assessment.errors import refusal, suggestion
 from assessment.inputs.bins import YEAR_HEADER, read_bin
+from assessment.inputs.captions import captions, told_apart
 from assessment.inputs.grids import Cell, Row, Source, is_number_like, read_grid
 from assessment.inputs.names import column_key, folded, listed
 from assessment.inputs.units import Unit, stated_unit, unit_in_title, whole_unit
@@ -120,6 +121,12 @@ def read_table(source: Source, wanted: Wanted) -> Table:
     if _has_row_names(header, body):
         header.insert(0, "")
     ignored = {position_of(name, header, source, "ignore") for name in source.reading.ignore}
+    if wanted.spreads and (distinct := told_apart(header, grid.above, ignored)) != header:
+        renamed = listed(
+            [f"'{new}'" for old, new in zip(header, distinct, strict=True) if old != new]
+        )
+        notes.append(f"In {source.short}, columns with the same name are told apart: {renamed}.")
+        header = distinct
     roles = _roles(header, ignored, wanted, source, notes)
     rows = _data_rows(body, header, roles, wanted, source, notes)
     if not rows:
@@ -135,8 +142,13 @@ def read_table(source: Source, wanted: Wanted) -> Table:
             )
     places = [f"row {number}" for number, _ in rows]
     columns = [[cells[at] for _, cells in rows] for at in range(len(header))]
-    below = list(takewhile(lambda row: row is not rows[0], body))
+    below = [
+        (number, cells)
+        for number, cells in takewhile(lambda row: row is not rows[0], body)
+        if cells and number not in source.reading.skip_rows and not _REMARK.match(str(cells[0]))
+    ]
     after = list(takewhile(lambda row: row is not rows[-1], reversed(body)))
+    around = [str(own) for _, cells in (*grid.above, *after) for own in cells if own != ""]
     table = Table(
         source,
         header,
@@ -145,33 +157,11 @@ def read_table(source: Source, wanted: Wanted) -> Table:
         roles,
         grid.delimiter,
         notes,
-        captions=_captions(header, grid.above, below, source.reading.skip_rows),
-        title="; ".join(
-            [
-                grid.name,
-                *(str(own) for _, cells in (*grid.above, *after) for own in cells if own != ""),
-            ]
-        ),
+        captions=captions(header, grid.above, below),
+        title="; ".join([grid.name, *around]),
         hidden=[name for at, name in enumerate(header) if at in grid.hidden],
     )
     return _without_other_columns(table, ignored, wanted, f"{source}, row {header_number}")
-
-
-def _captions(
-    header: list[str], above: Sequence[Row], below: Sequence[Row], skipped: Collection[int]
-) -> dict[str, str]:
-    """A heading in the row above spans the empty cells after it, as a merged cell does."""
-    said: list[list[str]] = [[] for _ in header]
-    for _, cells in above[-1:]:
-        if len(cells) == len(header) and cells[0] == "":
-            heading = ""
-            for own, cell in zip(said, cells, strict=True):
-                own.append(heading := str(cell) or heading)
-    for number, cells in below:
-        if number not in skipped and not (cells and _REMARK.match(str(cells[0]))):
-            for own, cell in zip(said, cells, strict=False):
-                own.append(str(cell))
-    return {name: " ".join(own).strip() for name, own in zip(header, said, strict=True)}
 
 
 def _states_units(cells: Sequence[Cell]) -> bool:
