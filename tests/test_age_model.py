@@ -28,10 +28,11 @@ def plain_model(landings=None, **settings):
         },
         "fleets": {"boat": {"selectivity": {"at50": 40, "width": 10}}},
         "priors": STEADY,
+        "reading": {"indices": {"use": ["boat"]}},  # its values are only the years
     }
     landings = pd.DataFrame({"boat": 1e-9 if landings is None else landings}, YEARS)
     return assessment.catch_at_age_model(
-        landings, pd.DataFrame({"boat": YEARS**2}, YEARS), **usual | settings
+        landings, pd.DataFrame({"boat": YEARS}, YEARS), **usual | settings
     )
 
 

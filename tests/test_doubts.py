@@ -216,7 +216,7 @@ def test_a_catch_may_be_split_between_gears_in_fixed_shares():
 def test_use_settles_any_doubt_in_favour_of_a_column_and_dropping_an_index_does_too(tmp_path):
     landings, indices = table({"TAC": CATCH, "b": CATCH}), table({"se": SURVEY, "b": CATCH})
     reading = {"landings": {"use": ["tac", "b"]}, "indices": {"use": ["se", "b"]}}
-    model = stock(landings, indices, reading=reading)
+    model = assessment.production_model(landings, indices, reading=reading)
     assert (model.data.fleets, model.data.index_names) == (("TAC", "b"), ("se", "b"))
     drawn = assessment.simulate(model).tables
     assert on_tables(model, drawn).data.index_names == ("se", "b")

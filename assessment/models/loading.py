@@ -60,6 +60,7 @@ def production_model(
     rule: Mapping[str, Any] | None = None,
     decision: Mapping[str, Any] | None = None,
     sampler: Mapping[str, Any] | None = None,
+    reading: Mapping[str, Any] | None = None,
 ) -> Model:
     """A surplus production model, from tables with `year` as a column or as the index.
 
@@ -91,6 +92,7 @@ def catch_at_age_model(
     rule: Mapping[str, Any] | None = None,
     decision: Mapping[str, Any] | None = None,
     sampler: Mapping[str, Any] | None = None,
+    reading: Mapping[str, Any] | None = None,
 ) -> Model:
     """A catch-at-age model, from tables in the layouts that a spec reads.
 
