@@ -256,6 +256,8 @@ def test_units_with_no_unit_in_the_spec_in_a_title_or_that_cannot_be_converted(t
     path.write_text(table({"a": CATCH}).to_csv() + "\nNote: all figures in kg\n")
     assert "'a' is in kg" in refusal_of(read, path, units="t")
     assert "only partly understood" in refusal_of(read, table({"a (lakh t)": CATCH}), units="t")
+    agreed = {"units": "t", "reading": {"landings": {"use": ["a"]}}}
+    assert "taken as 1000 kg" in read(table({"a (lakh t)": CATCH}), **agreed)["landings"].notes[0]
     counted = table({"trawl (t)": CATCH, "sport (1000 fish)": LINE})
     reading = {"landings": {"use": list(counted)}}
     assert "cannot be converted" in refusal_of(read, counted, units="t", reading=reading)

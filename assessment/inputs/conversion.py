@@ -18,18 +18,8 @@ def conversion_factors(
     wanted = whole_unit(source.units or "")
     usual = wanted or next((unit for _, unit in stated), None)
     unlike = [(name, unit) for name, unit in stated if usual and not unit.is_like(usual)]
-    unsure = [
-        (name, unit) for name, unit in stated if not unit.is_certain and unit.measures == "weight"
-    ]
-    for name, unit in (
-        unsure[:1] if source.reading.use is None and len(stated) + bool(wanted) > 1 else ()
-    ):
-        cause = f"its unit, {unit.written}, is only partly understood"
-        fix = (
-            f"Head it with a plain unit, such as t or 1000 lb; or, if it means {unit.size:g} kg, "
-            f"add {source.setting('use')} = {toml_text(in_use)} at the top of the spec"
-        )
-        raise refusal(f"{source}, column '{name}'", cause, fix)
+    if len(stated) + bool(wanted) > 1:  # a unit matters only beside another
+        _settle_uncertain_units(source, stated, in_use, notes)
     if usual is None or not unlike:
         if usual and not wanted:
             notes.append(
@@ -59,3 +49,19 @@ def conversion_factors(
         for name, unit in unlike
     ]
     return {unit: unit.size / wanted.size for _, unit in stated}
+
+
+def _settle_uncertain_units(
+    source: Source, stated: Sequence[tuple[str, Unit]], in_use: Sequence[str], notes: list[str]
+) -> None:
+    for name, unit in stated:
+        if unit.is_certain or unit.measures != "weight":
+            continue
+        cause = f"its unit, {unit.written}, is only partly understood"
+        if source.reading.use is None:
+            fix = (
+                f"Head it with a plain unit, such as t or 1000 lb; or, if it means {unit.size:g} "
+                f"kg, add {source.setting('use')} = {toml_text(in_use)} at the top of the spec"
+            )
+            raise refusal(f"{source}, column '{name}'", cause, fix)
+        notes.append(f"In {source.short}, '{name}': {cause}, and is taken as {unit.size:g} kg.")

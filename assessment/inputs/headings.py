@@ -152,8 +152,7 @@ class _Judge:
         else:
             yield words.MONEY, self._says(words.MONEY, alone=False) and not self._is_plain_value()
             yield words.STOCK, self._is_of_the_stock()
-            is_derived = self._says(words.DERIVED, alone=False)
-            yield words.DERIVED, is_derived
+            yield words.DERIVED, self._says(words.DERIVED, alone=False)
 
     @cached_property
     def _owners(self) -> list[Heading]:

@@ -65,12 +65,10 @@ def read_tables(
             if key in layouts:
                 tables[key] = _records(sources, layouts[key], written)
             else:
-                landed = (
-                    series["landings"].as_written if "landings" in series else given.get("landings")
-                )
-                source = replace(
-                    sources[0], fleets=getattr(landed, "columns", ()) if key != "landings" else ()
-                )
+                source = sources[0]
+                if key == "indices" and "landings" in given:
+                    landed = series["landings"].as_written if "landings" in series else landings()
+                    source = replace(source, fleets=landed.columns)
                 series[key] = read_series(source, landings if "landings" in given else None)
     _refuse_shared_series(series)
     tables |= {key: own.table for key, own in series.items()}
