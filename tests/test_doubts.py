@@ -150,7 +150,7 @@ def test_limits_are_no_series(low, high, scale):
         ("landings", {"Catch": CATCH}, {"Trawl": 0.6 * CATCH + 9, "Pot": 0.2 * CATCH - 9}),
         ("landings", {"Catch": CATCH}, {"of which Norway": LINE, "Trawl catch": OTHER}),
         ("landings", {"Catch": CATCH}, {"Ráðgjöf": series(9, 1400)}),
-        ("landings", {"a": TRAWL, "b": LINE}, {"c": (TRAWL + LINE) * (1 + CV / 4)}),
+        ("landings", {"c": (TRAWL + LINE) * (1 + CV / 4)}, {"a": TRAWL, "b": LINE}),
         ("landings", {"a": TRAWL, "b": LINE}, {"c": np.repeat([1500, 2500, 2000], 8)}),
         ("landings", {"ICES landings": CATCH, "ICES discards": LINE}, {"Official": CATCH * 0.9}),
         ("indices", {"est": SURVEY}, {"log_est": np.log(SURVEY), "se_natural": CV * SURVEY}),

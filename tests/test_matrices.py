@@ -175,7 +175,11 @@ def test_lengths_are_read_by_their_lower_edges(read, header, edges):
         (f"age,2003,2005,2007\n{TURNED.format('unaged')}", "ages", "'unaged' is not a number"),
         (f"age,2003,2005,Prel. 2007\n{TURNED.format(4)}", "ages", "'Prel. 2007'"),
         (f"Year class,1,2,3,4\n{ROWS}", "ages", "no column is named 'year'"),
-        (f"Length (midpoint),2003,2005,2007\n{TURNED.format(4)}", "lengths", "no column is named"),
+        (
+            f"Length (midpoint),2003,2005,2007\n{TURNED.format(4)}",
+            "lengths",
+            "its bin's lower edge",
+        ),
         (f"Catch at age (thousands)\nyear,1,2,3,4\n{ROWS}", "ages", "expanded numbers"),
         ("year,1,2\n2003,400,600\n2004,299,700\n", "ages", "shares of 1,000"),
         ("year,fleet,1,2\n2003,a,5,9\n", "ages", "and so does reading.ages.fleet"),

@@ -92,9 +92,13 @@ def _sums(columns: list[Heading], _: Integers, is_index: bool) -> _Found:
     values = np.column_stack([own.values for own in columns])
     for at, own in enumerate(columns):
         others = [other for other in columns if other is not own]
-        if parts := likenesses.parts_of_sum(values, at):
+        parts = likenesses.parts_of_sum(values, at)
+        if parts and np.nansum(own.values) > 1.01 * np.nansum(values[:, parts]):
+            for part in parts:  # the total holds more than they do, so it is the one to keep
+                yield columns[part].name, Doubt(f"seems to be a part of '{own.name}'")
+        elif parts:
             names = listed([f"'{columns[part].name}'" for part in parts])
-            yield own.name, Doubt(f"is the sum of {names}, or nearly, and would be counted twice")
+            yield own.name, Doubt(f"is the sum of {names}, and would be counted twice")
         elif not is_index and is_total(own, others):
             cause = "is named like a total, and would be counted twice"
             if np.nansum(own.values) > 1.01 * np.nansum(np.delete(values, at, axis=1)):

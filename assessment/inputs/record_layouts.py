@@ -22,7 +22,7 @@ from assessment.inputs.names import (
 )
 from assessment.inputs.numbers import are_wanted, missing_words, numbers, with_blanks_filled, years
 from assessment.inputs.records import TEXT_COLUMNS, Layout, RecordTable
-from assessment.inputs.tables import Table, Wanted, position_of, read_table
+from assessment.inputs.tables import Table, Wanted, lists_years, position_of, read_table
 
 _YEAR_COLUMNS = ("year", "release_year")
 _WHOLE_COLUMNS = (*_YEAR_COLUMNS, "period", "age", "true_age", "read_age")
@@ -119,7 +119,10 @@ def _find_the_counts(table: Table, layout: Layout) -> None:
 
 def _refuse_missing_columns(table: Table, layout: Layout) -> None:
     source, amounts = table.source, layout.spread[1:] if VALUE in table.roles else ()
-    for name in (own for own in layout.required if own not in (*table.roles, *amounts)):
+    missing = [own for own in layout.required if own not in (*table.roles, *amounts)]
+    if layout.bins in missing and lists_years(table.header):  # so the years are not what is missing
+        missing = [layout.bins]
+    for name in missing:
         fix = (
             f"This table needs {', '.join(layout.required)}"
             + (f", and may have {', '.join(layout.optional)}" if layout.optional else "")
