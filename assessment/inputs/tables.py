@@ -35,6 +35,7 @@ class Wanted:
     def names_in(self, cells: Sequence[Cell], source: Source) -> int:
         given = {folded(own) for own in source.reading.columns.values() if not own.isdigit()}
         texts = {own for own in cells[:200] if isinstance(own, str) and len(own) < 100}
+        texts = {own for own in texts if own.strip("0123456789.,- ")}  # plain numbers name nothing
         known = sum(
             folded(own) in given or any(self.fits(column_key(own), name) for name in self.aliases)
             for own in texts
