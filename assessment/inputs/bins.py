@@ -26,12 +26,11 @@ _PLUS_GROUP = re.compile(
 
 @dataclass(frozen=True)
 class Bin:
-    """`lower` is None for a plus group with no age. A minus group holds all below `upper`."""
+    """`lower` is None for a plus group with no age. "<20" runs from 0 to `upper`."""
 
     lower: float | None
     upper: float | None = None
     is_plus: bool = False
-    is_minus: bool = False
     leaves_out_lower: bool = False  # as ">5" does
 
 
@@ -48,7 +47,7 @@ def read_bin(label: str | float) -> Bin | None:
         return None
     lower, sign = _number(found["lower"]), found["sign"] or ""
     if sign in ("<=", "\u2264", "<", "under"):
-        return Bin(0, lower, is_minus=True)
+        return Bin(0, lower)
     is_plus = bool(sign or found["plus"])
     upper = _number(found["upper"]) if found["upper"] else None
     return Bin(lower, upper, is_plus, leaves_out_lower=sign in (">", "over"))

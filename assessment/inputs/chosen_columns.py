@@ -9,7 +9,7 @@ from assessment.arrays import Floats
 from assessment.errors import InputError, refusal
 from assessment.inputs.derived import catch_rate, log_errors
 from assessment.inputs.doubts import offers_for
-from assessment.inputs.names import folded, listed, toml_text
+from assessment.inputs.names import folded, toml_text
 from assessment.inputs.spec import Rate
 from assessment.inputs.tables import position_of
 from assessment.inputs.yearly import YearlyTable
@@ -148,8 +148,4 @@ def _note_left_out(file: YearlyColumns, columns: list[str], series: list[str]) -
     for name in columns:
         if name not in unlisted:
             table.note_unused(table.header.index(name))
-    if names := [f"'{own}'" for own in (*unlisted, *series)]:
-        table.notes.append(
-            f"In {table.source.short}, what {table.source.setting('use')} does not list is left "
-            f"out: {listed(names)}."
-        )
+    table.note_unlisted([*unlisted, *series])

@@ -94,7 +94,7 @@ def _check_ranges(table: Table, bins: dict[str | float, Bin], fleets: np.ndarray
 
 def refuse_blank_oldest_ages(table: Table, frame: pd.DataFrame, values: Floats) -> None:
     """They often mean that the sample's plus group was younger, and not that it had no fish."""
-    sample = _sample_keys(frame)
+    sample = sample_keys(frame)
     cells = frame[[*sample, "age"]].assign(value=values).sort_values("age")
     filled, is_blank = cells.dropna(subset="value"), cells["value"].isna()
     cells["last"] = cells["age"].mask(is_blank)
@@ -208,8 +208,8 @@ def _shares(frame: pd.DataFrame, column: str) -> pd.Series:
 
 
 def _totals(frame: pd.DataFrame, column: str) -> pd.Series:
-    return frame.groupby(_sample_keys(frame))[column].transform("sum")
+    return frame.groupby(sample_keys(frame))[column].transform("sum")
 
 
-def _sample_keys(frame: pd.DataFrame) -> list[str]:
+def sample_keys(frame: pd.DataFrame) -> list[str]:
     return [own for own in ("year", "fleet", "sex") if own in frame]

@@ -30,8 +30,7 @@ def conversion_factors(
         [f"'{name}' is in {unit.written}" for name, unit in (unlike if wanted else stated)]
     )
     cause = described + (f", and the spec's units are {wanted.written}" if wanted else "")
-    names = list(dict.fromkeys(f"'{name}'" for name, _ in unlike))
-    place = f"{source}, column{'s' * (len(names) > 1)} {listed(names)}"
+    place = source.place_of(list(dict.fromkeys(name for name, _ in unlike)))
     if any(unit.measures != usual.measures for _, unit in unlike):
         fix = "These cannot be converted: give every catch in the spec's units, and head it so"
         raise refusal(place, cause, fix)

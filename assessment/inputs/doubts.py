@@ -193,5 +193,4 @@ def _refusal(source: Source, columns: list[Heading], doubts: Mapping[str, Doubt]
         fix = f"{offered.pop()}. Only a column that {key} lists is {fate} as it stands"
     else:
         fix = f"Check the file. To have {them} {fate}, add {key} = {toml_text(names)} to the spec"
-    place = f"{source}, column{'s' * (len(names) > 1)} {listed([f"'{own}'" for own in names])}"
-    return refusal(place, cause, ". ".join([fix, *offered]), ColumnInDoubt)
+    return refusal(source.place_of(names), cause, ". ".join([fix, *offered]), ColumnInDoubt)

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from assessment.errors import refusal
-from assessment.inputs.names import clean_name
+from assessment.inputs.names import clean_name, listed
 from assessment.inputs.spec import Reading
 from assessment.inputs.text import decoded, read_bytes
 from assessment.inputs.workbooks.choice import is_workbook, read_sheet
@@ -55,6 +55,9 @@ class Source:
     @property
     def short(self) -> str:
         return Path(str(self)).name if isinstance(self.content, Path) else f"data.{self.key}"
+
+    def place_of(self, columns: Sequence[str]) -> str:
+        return f"{self}, column{'s' * (len(columns) > 1)} {listed([f"'{own}'" for own in columns])}"
 
     def setting(self, name: str) -> str:
         return f"reading.{self.key}.{name}"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from assessment.errors import refusal
 from assessment.inputs.bins import YEAR_HEADER, read_bin
+from assessment.inputs.compositions import sample_keys
 from assessment.inputs.grids import Cell
 from assessment.inputs.names import SEX_OF_LABEL, column_key
 from assessment.inputs.numbers import numbers, with_blanks_filled
@@ -185,7 +186,7 @@ def _with_row_of_sizes(
     keys = frame[kind].map({own: column_key(str(own)) for own in frame[kind].unique()})
     is_size = keys.map({own: wanted.fits(own, "sample_size") for own in keys.unique()}).astype(bool)
     is_total = keys.str.fullmatch(_TOTAL.pattern).astype(bool) & ~is_size
-    sample = [own for own in ("year", "fleet", "sex") if own in frame]
+    sample = sample_keys(frame)
     fish = frame[~is_size & ~is_total]
     if is_total.any():
         sums = fish.groupby(sample)[VALUE].sum().rename("sum").reset_index()

@@ -16,7 +16,7 @@ from assessment.inputs.compositions import as_proportions, refuse_expanded
 from assessment.inputs.doubts import offers_for
 from assessment.inputs.grids import Source
 from assessment.inputs.likenesses import is_same
-from assessment.inputs.names import folded, listed, toml_text
+from assessment.inputs.names import folded, toml_text
 from assessment.inputs.record_layouts import read_records
 from assessment.inputs.records import AnyTable, Layout, RecordTable
 from assessment.inputs.spec import Reading, Spec
@@ -130,9 +130,7 @@ def _records(sources: list[Source], layout: Layout, spec: Mapping[str, Any]) -> 
         counts_its_size = _counts_its_size(spec, layout.spread[0])
         for part, source in zip(parts, sources, strict=True):
             refuse_expanded(part, source, layout.spread[0], counts_its_size)
-        if any("proportion" in own.columns for own in parts[1:]) or (
-            "proportion" in parts[0].columns and parts[1:]
-        ):
+        if len(parts) > 1 and any("proportion" in own.columns for own in parts):
             parts = [as_proportions(own, counts_its_size) for own in parts]
     if len(parts) == 1:
         return parts[0]
@@ -179,7 +177,6 @@ def _refuse_shared_series(series: Mapping[str, Series]) -> None:
         if not (shared := _shared(first, second)):
             continue
         one, other = first.source, second.source
-        names = [f"'{own}'" for own in shared]
         own = offers_for(one, _by_name(first))[0] or list(first.as_written.columns)
         likely, offers = offers_for(other, _by_name(second))
         rest = [name for name in likely if shared.get(name) not in own]
@@ -191,9 +188,7 @@ def _refuse_shared_series(series: Mapping[str, Series]) -> None:
             fix += f" and {other.setting('use')} = {toml_text(rest)}"
         fix = ". ".join([fix, *offers])
         cause = f"the same numbers would be read as {one.key} (from {one.short}) and as {other.key}"
-        raise refusal(
-            f"{other}, column{'s' * (len(names) > 1)} {listed(names)}", cause, fix, ColumnInDoubt
-        )
+        raise refusal(other.place_of(list(shared)), cause, fix, ColumnInDoubt)
 
 
 def _by_name(series: Series) -> dict[str, Floats]:

@@ -83,11 +83,7 @@ def _keep_used_columns(table: Table, layout: Layout) -> None:
     left_out = [at for at in range(len(table.header)) if at not in kept]
     for at in left_out:
         table.recast(at, None)
-    if left_out:
-        names = listed([f"'{table.header[at]}'" for at in left_out])
-        table.notes.append(
-            f"In {source.short}, what {source.setting('use')} does not list is left out: {names}."
-        )
+    table.note_unlisted([table.header[at] for at in left_out])
     table.keep(sorted(kept))
 
 
@@ -164,8 +160,7 @@ def _not_understood(table: Table, columns: list[int], layout: Layout) -> InputEr
         )
     fix += f". {source.setting('use')} lists the columns that are data instead"
     cause = "this column is" if len(names) == 1 else "these columns are"
-    place = f"{source}, column{'s' * (len(names) > 1)} {listed([f"'{own}'" for own in names])}"
-    return refusal(place, f"{cause} not understood", fix)
+    return refusal(source.place_of(names), f"{cause} not understood", fix)
 
 
 def _values(table: Table, layout: Layout, wanted: Wanted, *, is_matrix: bool) -> pd.DataFrame:

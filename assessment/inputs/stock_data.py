@@ -13,7 +13,7 @@ from assessment.inputs.names import clean_name
 from assessment.inputs.yearly import YearlyTable
 
 _FEWEST_YEARS = 3
-_LARGEST_USUAL_SE = 2
+LARGEST_USUAL_SE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,7 +209,7 @@ def standard_errors(given: YearlyTable, indices: YearlyTable) -> YearlyTable:
         "the standard error is {value}, but it cannot be negative",
         "Give the standard error of the log",
     )
-    is_large = errors.values > _LARGEST_USUAL_SE
+    is_large = errors.values > LARGEST_USUAL_SE
     errors.refuse_where(
         is_large & (2 * is_large.sum(axis=0) > np.isfinite(errors.values).sum(axis=0)),
         "the standard error is {value}, and most of this column is too large for the log scale",

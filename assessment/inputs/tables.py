@@ -85,6 +85,13 @@ class Table:
         name, table = self.header[column], self.source.short
         self.notes.append(f"The column '{name}' of {table} is not used, and is ignored.")
 
+    def note_unlisted(self, names: Sequence[str]) -> None:
+        if names:
+            self.notes.append(
+                f"In {self.source.short}, what {self.source.setting('use')} does not list is left "
+                f"out: {listed([f"'{own}'" for own in names])}."
+            )
+
     def keep(self, columns: list[int]) -> None:
         self.roles = {name: columns.index(at) for name, at in self.roles.items() if at in columns}
         self.header = [self.header[at] for at in columns]

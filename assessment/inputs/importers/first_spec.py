@@ -10,8 +10,8 @@ from assessment.inputs.importers.imported import Imported, by_year, year_list
 from assessment.inputs.reading import read_tables
 from assessment.inputs.spec import Data, Spec
 from assessment.inputs.spec_files import Draft
+from assessment.inputs.stock_data import LARGEST_USUAL_SE
 
-_LARGEST_SE = 2
 _DEPLETED = {"dist": "beta", "mean": 0.6, "sd": 0.25, "upper": 1}
 _BY_INDEX = ("catchability", "index_sd")
 
@@ -23,7 +23,7 @@ def first_spec(imported: Imported) -> tuple[dict[str, Any], Tables]:
     tables = {"landings": by_year(imported.landings)}
     first, last = tables["landings"]["year"].agg(["min", "max"]).tolist()
     is_by_age = imported.biology is not None
-    earliest = first if is_by_age else _earliest_index_year(imported, first)
+    earliest = first if is_by_age else _earliest_index_year(imported, tables["landings"], first)
     _switch_off_unfit(imported, earliest, last + 1)
     fitted = [name for name in imported.indices if name not in imported.drop]
     if not fitted:
@@ -95,14 +95,14 @@ def file_name(key: str) -> str:
     return f"{key}.txt" if key == "ageing_error" else f"{key}.csv"
 
 
-def _earliest_index_year(imported: Imported, first: int) -> int:
+def _earliest_index_year(imported: Imported, landings: pd.DataFrame, first: int) -> int:
     """A production model can estimate the catches of years that have only an index."""
     starts = [rows.index[0] for name, rows in imported.indices.items() if name not in imported.drop]
     earliest = int(min([first, *starts]))
-    first_catches = by_year(imported.landings).iloc[0, 1:]
+    first_catches = landings.iloc[0, 1:]
     if earliest == first or not first_catches.sum() > 0 or imported.to_mend:
         return first
-    is_blank = by_year(imported.landings).isna().any(axis=None)
+    is_blank = landings.isna().any(axis=None)
     if is_blank and "missing_landings" not in imported.options:
         return first  # the option would also give a meaning to blanks that may be zeros
     imported.options["missing_landings"] = "estimate"
@@ -125,8 +125,9 @@ def _switch_off_unfit(imported: Imported, first: int, last: int) -> None:
             continue
         elif len(rows) > 2 and rows["value"].nunique() == 1:
             imported.switch_off(name, "all its values are the same, like those of a placeholder")
-        elif (rows["se"] > _LARGEST_SE).mean() > 0.5:
-            imported.switch_off(name, f"most of its log standard errors are above {_LARGEST_SE}")
+        elif (rows["se"] > LARGEST_USUAL_SE).mean() > 0.5:
+            reason = f"most of its log standard errors are above {LARGEST_USUAL_SE}"
+            imported.switch_off(name, reason)
 
 
 def _one_timing_each(imported: Imported, *, is_by_age: bool) -> dict[str, float]:

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, iterparse
 from python_calamine import CalamineWorkbook
 
 from assessment.errors import refusal
-from assessment.inputs.workbooks.sheet import AS_CSV, Sheet, cell_name
+from assessment.inputs.workbooks.sheet import AS_CSV, LAST_COLUMN, Sheet, cell_name
 from assessment.limits import require_within
 
 _TABLE, _STYLE, _TEXT, _OFFICE = (
@@ -20,7 +20,6 @@ _TABLE, _STYLE, _TEXT, _OFFICE = (
 _ERROR = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _FORMULA = f"{_TABLE}formula"
 _RAISED = re.compile(r"super|[1-9]")
-_LAST_COLUMN = 16_384
 
 
 @dataclass(eq=False)
@@ -80,7 +79,7 @@ class Ods:
             elif element.tag == f"{_TABLE}table-column":
                 first, marks.columns = marks.columns, marks.columns + _repeats(element, "columns")
                 if _is_hidden(element):
-                    marks.hidden_columns.update(range(first, min(marks.columns, _LAST_COLUMN)))
+                    marks.hidden_columns.update(range(first, min(marks.columns, LAST_COLUMN)))
             elif element.tag == f"{_TABLE}table-row":
                 self._note_row(element, marks)
                 element.clear()

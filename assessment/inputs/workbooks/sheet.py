@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from assessment.inputs.names import clean_name
 from assessment.limits import require_within
 
+LAST_COLUMN = 16_384
 AS_CSV = "Save the sheet as CSV"
 _TYPED_MARK = re.compile(r"([\d.,]+) ?([\u00b9\u00b2\u00b3\u2074-\u2079\u1d43-\u1d9c]+)")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)

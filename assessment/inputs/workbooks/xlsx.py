@@ -11,12 +11,11 @@ from openpyxl.cell.rich_text import CellRichText
 from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 
 from assessment.errors import refusal
-from assessment.inputs.workbooks.sheet import Sheet, cell_name
+from assessment.inputs.workbooks.sheet import LAST_COLUMN, Sheet, cell_name
 
 _TRUE = ("1", "true")
 # Programs that cannot calculate store 0 for each formula, and ask Excel to do so on opening.
 _LEFT_TO_EXCEL = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
-_LAST_COLUMN = 16_384
 
 
 class _Parser(WorkSheetParser):
@@ -54,7 +53,7 @@ class Xlsx:
         self._refuse_uncalculated(results, sheet)
         for own in parser.column_dimensions.values():
             if own.get("hidden") in _TRUE or float(own.get("width", 1)) == 0:
-                last = min(int(own["max"]), _LAST_COLUMN)
+                last = min(int(own["max"]), LAST_COLUMN)
                 sheet.hidden_columns.update(range(max(int(own["min"]), 1) - 1, last))
         rows = parser.row_dimensions
         sheet.hidden_rows.update(int(at) for at in rows if rows[at].get("hidden") in _TRUE)
